@@ -1,0 +1,57 @@
+"""The Cahn-Hilliard equation with dynamic boundary conditions.
+
+The names in `__all__` are the whole public interface. Every submodule is private.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from .errors import InputError, RunError
+from .machine import default_to_one_thread as _default_to_one_thread
+from .version import __version__
+
+if _typing.TYPE_CHECKING:
+    from .case.loading import load_case
+    from .case.schema import Case
+    from .results.figures import plot
+    from .simulation import Simulation, resume
+    from .state import State
+    from .study import convergence
+
+__all__ = [
+    "Case",
+    "InputError",
+    "RunError",
+    "Simulation",
+    "State",
+    "__version__",
+    "convergence",
+    "load_case",
+    "plot",
+    "resume",
+]
+
+_default_to_one_thread()
+
+# Imported on first use, so that checking a case is quick and works without DOLFINx.
+_WITHOUT_DOLFINX = {"Case": "case.schema", "load_case": "case.loading", "plot": "results.figures"}
+_WITH_DOLFINX = {
+    "Simulation": "simulation",
+    "resume": "simulation",
+    "State": "state",
+    "convergence": "study",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _WITH_DOLFINX:
+        from .backend import load_dolfinx
+
+        load_dolfinx()
+    if module := (_WITHOUT_DOLFINX | _WITH_DOLFINX).get(name):
+        return getattr(_importlib.import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

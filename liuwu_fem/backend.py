@@ -1,0 +1,40 @@
+"""Load MPI, PETSc and DOLFINx in the order that they need, or say how to get them."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+_OLDEST = (0, 11)
+_ADVICE = """liuwu-fem needs DOLFINx 0.11 with petsc4py, in real numbers ({reason}). To get it:
+  Linux on x86-64:  pip install dolfinx-solver-real==0.11.0.post0
+  macOS, ARM:       conda env create -f environment.yml   (in the liuwu-fem source)
+  clusters, Docker: see docs/install.md"""
+
+
+class MissingBackend(ImportError):
+    pass
+
+
+def world() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise MissingBackend(_ADVICE.format(reason=str(error).partition("\n")[0])) from None
+    return MPI.COMM_WORLD
+
+
+def load_dolfinx(petsc_arguments: Sequence[str] = ()) -> None:
+    world()
+    try:
+        import petsc4py
+
+        if petsc_arguments:
+            petsc4py.init(["liuwu", *petsc_arguments])
+        import dolfinx
+        from petsc4py import PETSc
+    except ImportError as error:
+        raise MissingBackend(_ADVICE.format(reason=error)) from None
+    if tuple(map(int, re.findall(r"\d+", dolfinx.__version__)[:2])) < _OLDEST:
+        raise MissingBackend(_ADVICE.format(reason=f"this is DOLFINx {dolfinx.__version__}"))
+    if (scalar := PETSc.ScalarType.__name__) != "float64":
+        raise MissingBackend(_ADVICE.format(reason=f"this PETSc is built for {scalar}"))

@@ -1,0 +1,1 @@
+"""Case files: the schema, reading and writing, and formulas. Nothing here imports DOLFINx."""

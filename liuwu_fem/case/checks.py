@@ -1,0 +1,146 @@
+"""Find every fault of a case that needs no mesh. Each maps a dotted key to its message."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import InputError, nearest
+from .schema import SHAPE_KEYS, WALL_KEYS, Case, Keys, Mesh, Surface, all_keys, tables
+from .values import spelling
+
+Faults = dict[str, str]
+_MAX_STEPS = 1e12
+
+
+def refuse(source: str, faults: Faults) -> None:
+    lines = [f"{key}: {message}" for key, message in faults.items()]
+    if len(lines) == 1:
+        raise InputError(f"{source}: {lines[0]}")
+    if lines:
+        raise InputError("\n  ".join([f"{source} has {len(lines)} faults:", *lines]))
+
+
+def validate(raw: dict[str, Any]) -> tuple[Case | None, Faults]:
+    faults = _missing_keys(raw) | _shape_faults(_table(raw, "mesh"))
+    faults |= {key: f"{reason}; remove it" for key, reason in unused_keys(raw).items()}
+    if _table(raw, "surface").get("on") == []:
+        faults["surface.on"] = "the list is empty; name a group, or remove the key for all walls"
+    try:
+        case = Case.model_validate({"bulk": {}, "time": {}} | raw)
+    except ValidationError as error:
+        return None, dict(_describe(detail) for detail in error.errors()) | faults
+    if not case.time.adaptive and case.time.end / case.time.step > _MAX_STEPS:
+        faults["time.step"] = f"time.end is over {_MAX_STEPS:g} steps away; raise the step"
+    return case, faults
+
+
+def incomplete(raw: Mapping[str, Any]) -> Faults:
+    """What only a script may leave out, because it brings its own."""
+    faults = {}
+    if not _table(raw, "mesh"):
+        faults["mesh"] = "missing; add a [mesh] table with a shape or a file"
+    if "initial" not in _table(raw, "bulk"):
+        faults["bulk.initial"] = 'missing; add a number or a formula, such as "random(-0.1, 0.1)"'
+    return faults
+
+
+def missing_file(raw: Mapping[str, Any]) -> Faults:
+    file = _table(raw, "mesh").get("file")
+    try:
+        if not isinstance(file, str) or Path(file).is_file():
+            return {}
+    except OSError:
+        pass
+    return {"mesh.file": f"there is no file {file}; give its path from the case file's folder"}
+
+
+def unused_keys(raw: Mapping[str, Any]) -> Faults:
+    """Keys that exist, but not for the chosen shape, wall or kind of step."""
+    unused = {}
+    for name, (choice, (needed, optional)) in _choices(raw).items():
+        for key in _table(raw, name):
+            if key in tables()[name].model_fields and key not in (*needed, *optional):
+                unused[f"{name}.{key}"] = f"{choice} does not use it"
+    if spelling(_table(raw, "surface").get("model")) == "neumann":
+        for key in sorted({"A2", "B2"} & set(_table(raw, "stabilization"))):
+            unused[f"stabilization.{key}"] = "the model neumann does not use it"
+    time = _table(raw, "time")
+    if "tolerance" in time and spelling(str(time.get("adaptive", False))) == "false":
+        unused["time.tolerance"] = "only time.adaptive = true uses it"
+    return unused
+
+
+def _table(raw: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    return table if isinstance(table := raw.get(name), Mapping) else {}
+
+
+def _chosen(kind: type[Mesh | Surface], key: str, table: Mapping[str, Any]) -> str:
+    """The name that a table chooses, or "" if it is not a valid one."""
+    try:
+        return str(getattr(kind.model_validate({key: table[key]} if key in table else {}), key))
+    except ValidationError:
+        return ""
+
+
+def _choices(raw: Mapping[str, Any]) -> dict[str, tuple[str, Keys]]:
+    choices: dict[str, tuple[str, Keys]] = {}
+    mesh = _table(raw, "mesh")
+    if "file" in mesh:
+        is_geo = str(mesh["file"]).lower().endswith(".geo")
+        choices["mesh"] = ("a mesh from this file", (("file",), ("h",) if is_geo else ()))
+    elif shape := _chosen(Mesh, "shape", mesh):
+        choices["mesh"] = (f"the shape {shape}", (SHAPE_KEYS[shape][0], ("shape",)))
+    if model := _chosen(Surface, "model", _table(raw, "surface")):
+        needed, optional = WALL_KEYS[model]
+        choices["surface"] = (f"the model {model}", (needed, (*optional, "model")))
+    return choices
+
+
+def _missing_keys(raw: Mapping[str, Any]) -> Faults:
+    return {
+        f"{name}.{key}": f"missing; {choice} needs it, so add it under [{name}]"
+        for name, (choice, (needed, _)) in _choices(raw).items()
+        for key in needed
+        if key not in _table(raw, name)
+    }
+
+
+def _shape_faults(mesh: Mapping[str, Any]) -> Faults:
+    if mesh and not {"shape", "file"} & set(mesh):
+        return {"mesh.shape": f"missing; give a file, or one of {', '.join(SHAPE_KEYS)}"}
+    shape = _chosen(Mesh, "shape", mesh)
+    count = {"rectangle": 2, "box": 3}.get(shape)
+    return {
+        f"mesh.{key}": f"a {shape} takes {count} numbers, not {len(mesh[key])}; "
+        "write one for each axis, with a point for decimals"
+        for key in ("size", "cells")
+        if count and isinstance(mesh.get(key), list | tuple) and len(mesh[key]) != count
+    }
+
+
+def _describe(detail: Any) -> tuple[str, str]:
+    key = ".".join(part for part in detail["loc"] if isinstance(part, str))
+    match detail["type"]:
+        case "extra_forbidden":
+            return key, f"unknown key; the nearest known one is {_nearest_key(key)}"
+        case "missing":
+            return key, f"missing; add it under [{detail['loc'][0]}]"
+        case "value_error":
+            return key, str(detail["ctx"]["error"])
+        case "model_type" | "dict_type":
+            return key, f"{detail['input']!r} is not a table; write [{key}] with keys below it"
+        case "tuple_type":
+            return key, f"{detail['input']!r} is not a list; write one number an axis, in [ ]"
+    return key, f"{detail['input']!r} will not do; {detail['msg'].lower()}"
+
+
+def _nearest_key(key: str) -> str:
+    """A slip within the table first, then the same key in another table."""
+    table, _, word = key.rpartition(".")
+    beside = list(tables()[table].model_fields if table in tables() else Case.model_fields)
+    elsewhere = [k for k in all_keys() if k.rpartition(".")[2].lower() == word.lower()]
+    if elsewhere and not nearest(word, beside, cutoff=0.8):
+        return elsewhere[0]
+    return f"{table}.{nearest(word, beside)}".lstrip(".")

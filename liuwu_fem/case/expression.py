@@ -1,0 +1,234 @@
+"""Arithmetic as a graph of plain data, with exact derivatives.
+
+Equal subexpressions are one node, so a derivative is at most a fixed multiple of its formula in
+size. A computer algebra system gives no such bound on what users may type, and evaluates by
+generating code.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+_MAX_EXPANDED_POWER = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    operation: str
+    arguments: tuple[Expression, ...] = ()
+    value: float = 0.0
+    name: str = ""
+
+    @cached_property
+    def nodes(self) -> tuple[Expression, ...]:
+        """Every node once, each after its arguments."""
+        done: dict[Expression, None] = {}
+        stack = [self]
+        while stack:
+            if waiting := [node for node in stack[-1].arguments if node not in done]:
+                stack.extend(waiting)
+            else:
+                done[stack.pop()] = None
+        return tuple(done)
+
+    @cached_property
+    def _last_reader(self) -> dict[Expression, Expression]:
+        return {argument: node for node in self.nodes for argument in node.arguments}
+
+    def translate(
+        self, variables: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]]
+    ) -> Any:
+        """Carry out the graph with another library's `operations`."""
+        values: dict[Expression, Any] = {}
+        for node in self.nodes:
+            if node.operation == "constant":
+                values[node] = node.value
+            elif node.operation == "variable":
+                values[node] = variables[node.name]
+            else:
+                values[node] = operations[node.operation](*[values[a] for a in node.arguments])
+            # Freed arrays are reused while they are still in cache.
+            for argument in node.arguments:
+                if self._last_reader[argument] is node:
+                    values.pop(argument, None)
+        return values[self]
+
+    def __call__(self, **variables: Any) -> np.ndarray:
+        """The values, shaped like the first variable. The result may be that very array."""
+        with np.errstate(all="ignore"):
+            result = np.asarray(self.translate(variables, NUMPY_OPERATIONS), dtype=float)
+        shape = np.shape(next(iter(variables.values())))
+        return result if result.shape == shape else np.full(shape, result)
+
+    def derivative(self) -> Expression:
+        """The derivative of a formula in one variable."""
+        slopes: dict[Expression, Expression] = {}
+        for node in self.nodes:
+            slopes[node] = _chain_rule(node, [slopes[a] for a in node.arguments])
+        return slopes[self]
+
+    def __add__(self, other: Expression | float) -> Expression:
+        return apply("add", self, other)
+
+    def __sub__(self, other: Expression | float) -> Expression:
+        return apply("subtract", self, other)
+
+    def __mul__(self, other: Expression | float) -> Expression:
+        return apply("multiply", self, other)
+
+    def __truediv__(self, other: Expression | float) -> Expression:
+        return apply("divide", self, other)
+
+    def __pow__(self, other: Expression | float) -> Expression:
+        return apply("power", self, other)
+
+    def __neg__(self) -> Expression:
+        return self * -1.0
+
+
+_existing: WeakValueDictionary[tuple[Any, ...], Expression] = WeakValueDictionary()
+
+
+def _node(
+    operation: str, arguments: tuple[Expression, ...] = (), value: float = 0.0, name: str = ""
+) -> Expression:
+    key = (operation, tuple(map(id, arguments)), value, name)
+    return _existing.setdefault(key, Expression(operation, arguments, value, name))
+
+
+def constant(value: float) -> Expression:
+    return _node("constant", value=float(value))
+
+
+def variable(name: str) -> Expression:
+    return _node("variable", name=name)
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def apply(operation: str, *operands: Expression | float) -> Expression:
+    """A new node, with the arithmetic that needs no variable already done."""
+    arguments = tuple(a if isinstance(a, Expression) else constant(a) for a in operands)
+    if all(a.operation == "constant" for a in arguments):
+        with np.errstate(all="ignore"):
+            return constant(NUMPY_OPERATIONS[operation](*(a.value for a in arguments)))
+    first, last = arguments[0], arguments[-1]
+    if operation == "multiply":
+        return _product(first, last)
+    if operation in ("add", "subtract") and last is ZERO:
+        return first
+    if operation in ("add", "subtract") and first is ZERO:
+        return last if operation == "add" else -last
+    if operation == "add" and first is last:
+        return first * 2
+    if operation == "divide" and first is ZERO:
+        return ZERO
+    if operation == "divide" and last.operation == "constant" and last is not ZERO:
+        return first * (1 / last.value)
+    if operation == "where" and arguments[1] is last:
+        return last
+    if operation == "power" and last.operation == "constant":
+        # pow() is many times slower than a few products.
+        for exponent in range(_MAX_EXPANDED_POWER + 1):
+            if last.value == exponent:
+                return math.prod([first] * exponent, start=ONE)
+    return _node(operation, arguments)
+
+
+def _product(left: Expression, right: Expression) -> Expression:
+    """Gather constant factors in front, so that a product has one at most."""
+    scale, factors = 1.0, []
+    for factor in (left, right):
+        if factor.operation == "constant":
+            scale *= factor.value
+        elif factor.operation == "multiply" and factor.arguments[0].operation == "constant":
+            scale *= factor.arguments[0].value
+            factors.append(factor.arguments[1])
+        else:
+            factors.append(factor)
+    if scale == 0:
+        return ZERO
+    rest = factors[0] if len(factors) == 1 else _node("multiply", tuple(factors))
+    return rest if scale == 1 else _node("multiply", (constant(scale), rest))
+
+
+def _erf(values: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(values)
+
+
+def _as_number(test: np.ufunc) -> Callable[..., Any]:
+    return lambda *arguments: np.asarray(test(*arguments), dtype=float)
+
+
+TESTS = (
+    *("less", "less_equal", "greater", "greater_equal", "equal", "not_equal"),
+    *("logical_and", "logical_or", "logical_not"),
+)
+
+# Each function of one argument, with its derivative from the argument x and the value f.
+SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
+    "sin": lambda x, f: apply("cos", x),
+    "cos": lambda x, f: -apply("sin", x),
+    "tan": lambda x, f: f * f + 1,
+    "asin": lambda x, f: (ONE - x * x) ** -0.5,
+    "acos": lambda x, f: -((ONE - x * x) ** -0.5),
+    "atan": lambda x, f: ONE / (x * x + 1),
+    "sinh": lambda x, f: apply("cosh", x),
+    "cosh": lambda x, f: apply("sinh", x),
+    "tanh": lambda x, f: ONE - f * f,
+    "asinh": lambda x, f: (x * x + 1) ** -0.5,
+    "acosh": lambda x, f: (x * x - 1) ** -0.5,
+    "atanh": lambda x, f: ONE / (ONE - x * x),
+    "exp": lambda x, f: f,
+    "log": lambda x, f: ONE / x,
+    "log10": lambda x, f: ONE / x / math.log(10),
+    "log2": lambda x, f: ONE / x / math.log(2),
+    "sqrt": lambda x, f: ONE / f / 2,
+    "erf": lambda x, f: apply("exp", -(x * x)) * (2 / math.sqrt(math.pi)),
+    "abs": lambda x, f: apply("sign", x),
+    "sign": lambda x, f: ZERO,
+    "floor": lambda x, f: ZERO,
+    "ceil": lambda x, f: ZERO,
+}
+
+_BINARY = ("add", "subtract", "multiply", "divide", "power", "minimum", "maximum", "atan2")
+
+NUMPY_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: _erf if name == "erf" else getattr(np, name) for name in (*SLOPES, *_BINARY)},
+    **{name: _as_number(getattr(np, name)) for name in TESTS},
+    "where": np.where,
+}
+
+
+def _chain_rule(node: Expression, slopes: list[Expression]) -> Expression:
+    if node.operation == "variable":
+        return ONE
+    if node.operation in TESTS or all(slope is ZERO for slope in slopes):
+        return ZERO
+    a, b, da, db = node.arguments[0], node.arguments[-1], slopes[0], slopes[-1]
+    match node.operation:
+        case "add" | "subtract":
+            return apply(node.operation, da, db)
+        case "multiply":
+            return da * b + (da * a if a is b else db * a)
+        case "divide":
+            return (da - node * db) / b
+        case "power":
+            return b * a ** (b - 1) * da + node * apply("log", a) * db
+        case "minimum" | "maximum":
+            return apply("where", apply("equal", node, a), da, db)
+        case "atan2":
+            return (b * da - a * db) / (a * a + b * b)
+        case "where":
+            return apply("where", a, slopes[1], db)
+    return SLOPES[node.operation](a, node) * da

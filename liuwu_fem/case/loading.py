@@ -1,0 +1,167 @@
+"""Read a case from a file, a demo's name or a dictionary."""
+
+import os
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, nearest, note
+from . import checks
+from .checks import Faults
+from .demos import demo_files, find_demo
+from .schema import Case
+from .text import decode
+from .values import DECIMAL_COMMA
+
+_MAX_BYTES = 10_000_000
+_MAX_SYNTAX_FAULTS = 20
+_CHOICES = ("mesh.shape", "mesh.file", "surface.model", "time.adaptive")
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_case(source: Source, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a case: a TOML file, a demo's name, or a dictionary laid out like the file.
+
+    `overrides` maps dotted keys to values, as `--set` does. Raises `InputError` with every fault.
+    """
+    return read_case(source, overrides or {}, checks.missing_file)
+
+
+def load_runnable_case(source: Source, overrides: Mapping[str, Any]) -> Case:
+    """As `load_case`, where no script brings the mesh or the initial values."""
+    return read_case(
+        source, overrides, lambda raw: checks.incomplete(raw) | checks.missing_file(raw)
+    )
+
+
+def read_case(
+    source: Source,
+    overrides: Mapping[str, Any],
+    also_check: Callable[[dict[str, Any]], Faults] = lambda raw: {},
+) -> Case:
+    syntax_faults: Faults = {}
+    if isinstance(source, Mapping):
+        label, raw = "the case", _copy(source)
+    else:
+        label, path = os.fspath(source), _locate(os.fspath(source))
+        raw, syntax_faults = _parse(_read(path), label)
+        _anchor_mesh_file(raw, path.parent)
+    _override(raw, overrides, label)
+    _anchor_mesh_file(raw, Path())
+    case, faults = checks.validate(raw)
+    checks.refuse(label, faults | also_check(raw) | syntax_faults)
+    assert case is not None
+    case._source = label
+    return case
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`key=value` from the command line. A value that is not TOML is a string."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set {setting}: write key=value, such as --set time.end=0.1")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        if text.startswith("[") and text.endswith("]"):
+            # The shell takes the quotes off the names in a list.
+            return key, [parse_setting(f"item={item}")[1] for item in text[1:-1].split(",")]
+        return key, text
+
+
+def _locate(name: str) -> Path:
+    if os.path.exists(name) and not os.path.isdir(name):
+        return Path(name)
+    if demo := find_demo(name):
+        return demo
+    if os.path.isdir(name):
+        raise InputError(f"{name} is a folder; name a case file, or go on with `liuwu resume`")
+    raise InputError(
+        f"{name}: no such case file or demo; check the path. The nearest demo is "
+        f"{nearest(Path(name).stem, demo_files())}, and `liuwu demos` lists them all"
+    )
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the file's permissions") from None
+    text = decode(data)
+    if len(data) > _MAX_BYTES or "\0" in text or text.startswith("$MeshFormat"):
+        raise InputError(f"{path} is not a case file; `liuwu new droplet` writes one to start from")
+    return text
+
+
+def _parse(text: str, label: str) -> tuple[dict[str, Any], Faults]:
+    """Lines that are not TOML become faults and are left out, so that the rest is checked too."""
+    lines = text.replace("\u00a0", " ").split("\n")
+    faults: Faults = {}
+    while True:
+        try:
+            return tomllib.loads("\n".join(lines)), faults
+        except (ValueError, RecursionError) as error:
+            place = re.search(r"line (\d+)", str(error))
+            index = int(place[1]) - 1 if place else len(lines) - 1
+            entry = re.match(r"\s*([\w.\-]+)\s*=\s*([^#]*)", lines[index])
+            if not entry or len(faults) >= _MAX_SYNTAX_FAULTS:
+                faults[f"line {index + 1}"] = f"{error}; correct the TOML syntax"
+                checks.refuse(label, faults)
+            assert entry is not None
+            headers = re.findall(r"(?m)^\s*\[\s*([\w.]+)\s*\]", "\n".join(lines[:index]))
+            key = ".".join([*headers[-1:], entry[1]])
+            faults[key] = f"line {index + 1}: {_syntax_remedy(entry[2].strip(), str(error))}"
+            lines[index] = ""
+
+
+def _syntax_remedy(value: str, error: str) -> str:
+    if DECIMAL_COMMA.fullmatch(value):
+        return f"{value} has a decimal comma; write {value.replace(',', '.')}"
+    if "overwrite" in error:
+        return "the key is given twice; remove one"
+    if "\\" in value:
+        return "a backslash starts an escape; write paths with /"
+    return (
+        f'{value[:60]!r} is not a TOML value; put text in "straight quotes", close each list, '
+        "and write numbers as 0.5 or 1e-3, and true or false in lower case"
+    )
+
+
+def _copy(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copy(item) for key, item in value.items()}
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _anchor_mesh_file(raw: dict[str, Any], folder: Path) -> None:
+    mesh = raw.get("mesh")
+    if isinstance(mesh, dict) and isinstance(mesh.get("file"), str):
+        file = os.path.expanduser(mesh["file"].replace("\\", "/"))
+        mesh["file"] = os.path.join(folder.absolute(), file)
+
+
+def _override(raw: dict[str, Any], overrides: Mapping[str, Any], label: str) -> None:
+    unused_before = checks.unused_keys(raw)
+    for key, value in overrides.items():
+        *path, last = key.split(".")
+        table = raw
+        for part in path:
+            if part == "potential" and isinstance(table.get(part), str):
+                table[part] = {"name": table[part]}
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{label}: {key}: {part} is not a table; set {part} itself")
+        table[last] = _copy(value)
+    if "mesh.shape" in overrides and "mesh.file" not in overrides:
+        raw["mesh"].pop("file", None)
+    # An override cannot delete a key, so a new choice takes the old choice's keys with it.
+    if any(choice in overrides for choice in _CHOICES):
+        for key, reason in checks.unused_keys(raw).items():
+            if key not in overrides and key not in unused_before:
+                name, _, entry = key.partition(".")
+                del raw[name][entry]
+                note(f"{key} is left out: {reason}")

@@ -1,0 +1,113 @@
+"""Every key of a case, with its default. docs/case-file.md describes them."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr
+
+from . import values
+from .values import Count, NotNegative, Positive
+
+# The keys that each choice needs, and those that it may also have.
+Keys = tuple[tuple[str, ...], tuple[str, ...]]
+_ANY_WALL = ("potential", "mobility", "initial", "on")
+SHAPE_KEYS: dict[str, Keys] = {
+    "rectangle": (("size", "cells"), ()),
+    "box": (("size", "cells"), ()),
+    "disc": (("radius", "h"), ()),
+    "ball": (("radius", "h"), ()),
+}
+WALL_KEYS: dict[str, Keys] = {
+    "liu_wu": (("delta", "kappa"), _ANY_WALL),
+    "kllm": (("delta", "kappa", "L"), (*_ANY_WALL, "beta")),
+    "gms": (("delta", "kappa"), (*_ANY_WALL, "beta")),
+    "allen_cahn": (("delta", "kappa"), _ANY_WALL),
+    "neumann": ((), ()),
+}
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Mesh(Table):
+    shape: Annotated[str, values.one_of(SHAPE_KEYS)] = ""
+    size: tuple[Positive, ...] = ()
+    cells: tuple[Count, ...] = ()
+    radius: Positive = 0.0
+    h: Positive = 0.0
+    file: str = ""
+
+
+class Bulk(Table):
+    epsilon: Positive
+    potential: values.PotentialSetting = "double_well"
+    mobility: Positive = 1.0
+    initial: values.Initial | None = None
+
+
+class Surface(Table):
+    model: Annotated[str, values.one_of(WALL_KEYS)] = "liu_wu"
+    # The placeholders stand only where the model has no such key.
+    delta: Positive = 1.0
+    kappa: NotNegative = 0.0
+    L: Positive = 1.0
+    beta: Positive = 1.0
+    potential: values.PotentialSetting | None = None
+    mobility: Positive = 1.0
+    initial: values.Initial | None = None
+    on: values.Groups | None = None
+
+
+class Time(Table):
+    step: Positive
+    end: Positive
+    adaptive: values.Switch = False
+    tolerance: Positive = 1e-5
+    stop_when_steady: values.SteadyRate = False
+
+
+class Stabilization(Table):
+    A1: values.Stabilizer = "auto"
+    A2: values.Stabilizer = "auto"
+    B1: values.Stabilizer = "auto"
+    B2: values.Stabilizer = "auto"
+
+
+class Solver(Table):
+    method: Annotated[str, values.one_of(("auto", "direct", "iterative"))] = "auto"
+    petsc_options: dict[str, values.PetscOption] = {}
+
+
+class Output(Table):
+    times: values.Times = ()
+    every: Count | None = None
+    checkpoint_seconds: Positive = 300.0
+
+
+class Case(Table):
+    """A checked case. Its attributes are the keys of the case file: `case.time.step`."""
+
+    seed: values.Seed = 0
+    mesh: Mesh = Mesh()
+    bulk: Bulk
+    surface: Surface = Surface()
+    time: Time
+    stabilization: Stabilization = Stabilization()
+    solver: Solver = Solver()
+    output: Output = Output()
+
+    _source: str = PrivateAttr("the case")
+
+
+def source_of(case: Case) -> str:
+    """The file or demo that messages should name."""
+    return case._source
+
+
+def tables() -> dict[str, type[Table]]:
+    kinds = {name: field.annotation for name, field in Case.model_fields.items()}
+    return {name: k for name, k in kinds.items() if isinstance(k, type) and issubclass(k, Table)}
+
+
+def all_keys() -> list[str]:
+    return ["seed", *(f"{name}.{key}" for name, t in tables().items() for key in t.model_fields)]

@@ -1,0 +1,54 @@
+"""Write a case back as TOML."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+
+from . import checks
+from .schema import Case, source_of, tables
+
+HEADER = "# The case as it ran, with every default and override filled in.\n"
+
+
+def as_tables(case: Case) -> dict[str, Any]:
+    """Every key that the case uses, with its default filled in."""
+    raw: dict[str, Any] = {"seed": case.seed}
+    for name in tables():
+        raw[name] = {key: value for key, value in getattr(case, name) if value is not None}
+    raw["mesh"] = {key: value for key, value in raw["mesh"].items() if value}
+    raw["surface"].setdefault("potential", case.bulk.potential)
+    for key in checks.unused_keys(raw):
+        name, _, entry = key.partition(".")
+        del raw[name][entry]
+    return raw
+
+
+def replaced(case: Case, changes: Mapping[str, Mapping[str, Any]]) -> Case:
+    """A checked copy of the case, with some keys replaced, or removed where they map to None."""
+    raw = as_tables(case)
+    if case.surface.potential is None:
+        raw["surface"].pop("potential", None)
+    for name, table in changes.items():
+        raw[name] = {key: v for key, v in (raw[name] | table).items() if v is not None}
+    if not raw["time"]["adaptive"]:
+        raw["time"].pop("tolerance", None)
+    copy, faults = checks.validate(raw)
+    checks.refuse(source_of(case), faults)
+    assert copy is not None
+    copy._source = source_of(case)
+    return copy
+
+
+def as_toml(case: Case, mesh_file: str) -> str:
+    """The case, reading its mesh from `mesh_file` unless a built-in shape gives it."""
+    raw = as_tables(case)
+    if not case.mesh.shape:
+        raw["mesh"] = {"file": mesh_file}
+    header = HEADER
+    if case.mesh.file and not case.mesh.file.endswith(mesh_file):
+        size = f", with h = {case.mesh.h}" if case.mesh.h else ""
+        header += f"# The mesh was made from {case.mesh.file.rpartition('/')[2]!r}{size}.\n"
+    if case.bulk.initial is None:
+        header += "# A script gave the initial values, so bulk.initial is absent.\n"
+    return header + tomli_w.dumps(raw)

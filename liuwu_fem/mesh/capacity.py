@@ -1,0 +1,26 @@
+"""Refuse a mesh that cannot fit, before making it."""
+
+from ..machine import in_units, memory_bytes
+from .cleaning import MeshError
+
+# Peak memory of a run with the iterative solver, the leanest, as measured in `benchmarks/`.
+BYTES_PER_NODE = {2: 1500, 3: 4500}
+# Rank 0 makes and splits the whole mesh, however many machines share the run.
+_MESHING_SHARE = 0.35
+
+
+def max_nodes() -> float:
+    return memory_bytes() / min(BYTES_PER_NODE.values())
+
+
+def too_large(nodes: float, dimension: int) -> MeshError:
+    return MeshError(
+        f"has about {nodes:.3g} nodes and needs about {in_units(nodes * BYTES_PER_NODE[dimension])}"
+        f" of memory, but this machine has {in_units(memory_bytes())}; use a coarser mesh"
+    )
+
+
+def check(nodes: float, dimension: int, share: float) -> None:
+    """`share` is the part of the ranks that run on this machine."""
+    if nodes * BYTES_PER_NODE[dimension] * max(share, _MESHING_SHARE) > memory_bytes():
+        raise too_large(nodes, dimension)

@@ -1,0 +1,125 @@
+"""A whole mesh as plain arrays. Only rank 0 holds one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import factorial
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+# The facets of a positively oriented cell, each facing outwards.
+_FACETS = {2: ((0, 1), (1, 2), (2, 0)), 3: ((1, 2, 3), (0, 3, 2), (0, 1, 3), (0, 2, 1))}
+
+
+@dataclass(frozen=True)
+class Group:
+    """A physical group. `members` has the nodes of each of its facets, or a node in each row."""
+
+    name: str
+    number: int | None
+    dimension: int
+    members: np.ndarray
+
+    def __str__(self) -> str:
+        if self.name and self.number is not None:
+            return f"{self.name!r} ({self.number})"
+        return repr(self.name) if self.name else str(self.number)
+
+
+@dataclass(frozen=True)
+class MeshData:
+    points: np.ndarray
+    cells: np.ndarray
+    groups: tuple[Group, ...] = ()
+
+    @classmethod
+    def oriented(
+        cls, points: np.ndarray, cells: np.ndarray, groups: tuple[Group, ...] = ()
+    ) -> Self:
+        """With every cell turned so that its volume is positive."""
+        cells = cells.astype(np.int32)
+        inverted = signed_volumes(points, cells) < 0
+        cells[inverted, :2] = cells[inverted, 1::-1]
+        return cls(points, cells, groups)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.cells.shape[1]) - 1
+
+    @cached_property
+    def _facet_census(self) -> tuple[np.ndarray, int]:
+        facets = self.cells[:, _FACETS[self.dimension]].reshape(-1, self.dimension)
+        keys = row_keys(facets)
+        order = np.argsort(keys)
+        keys = keys[order]
+        repeats = keys[1:] == keys[:-1]
+        single = ~(np.append(repeats, False) | np.append(False, repeats))
+        return facets[order[single]], int(np.count_nonzero(repeats[1:] & repeats[:-1]))
+
+    @property
+    def boundary(self) -> np.ndarray:
+        """The facets that belong to one cell only."""
+        return self._facet_census[0]
+
+    @property
+    def has_overlapping_cells(self) -> bool:
+        return self._facet_census[1] > 0
+
+    def write(self, parent: Any) -> None:
+        """Into an HDF5 group."""
+        parent["points"], parent["cells"] = self.points, self.cells
+        groups = parent.create_group("groups")
+        for index, group in enumerate(self.groups):
+            members = groups.create_dataset(str(index), data=group.members)
+            members.attrs.update(name=group.name, dimension=group.dimension)
+            if group.number is not None:
+                members.attrs["number"] = group.number
+
+    @classmethod
+    def read(cls, parent: Any) -> Self:
+        groups = []
+        for index in range(len(parent["groups"])):
+            members = parent["groups"][str(index)]
+            about = members.attrs
+            number = int(about["number"]) if "number" in about else None
+            groups.append(Group(about["name"], number, int(about["dimension"]), members[()]))
+        return cls(parent["points"][()], parent["cells"][()], tuple(groups))
+
+
+def signed_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    volumes = []
+    for part in np.array_split(cells, 1 + len(cells) // 50_000):  # bounds the temporaries
+        a, b, *rest = (points[part[:, k]] - points[part[:, 0]] for k in range(1, part.shape[1]))
+        if rest:
+            volumes.append(np.einsum("ij,ij->i", np.cross(a, b), rest[0]))
+        else:
+            volumes.append(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0])
+    return np.concatenate(volumes) / factorial(cells.shape[1] - 1)
+
+
+def row_keys(rows: np.ndarray) -> np.ndarray:
+    """Integers that are equal just where two rows hold the same nodes, in any order."""
+    rows = np.sort(rows, axis=1)
+    base = int(rows.max(initial=0)) + 1
+    keys = np.zeros(len(rows), dtype=np.int64)
+    for column in rows.T:
+        if (int(keys.max(initial=0)) + 1) * base >= 2**63:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys *= base
+        keys += column
+    return keys
+
+
+def rows_in(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Which of `rows` are among `others`."""
+    keys = row_keys(np.concatenate([rows, others]))
+    return np.isin(keys[: len(rows)], keys[len(rows) :])
+
+
+def pieces(cells: np.ndarray, node_count: int) -> np.ndarray:
+    """For each node, the number of its connected piece."""
+    starts, ends = np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()
+    links = coo_array((np.ones(len(ends), bool), (starts, ends)), shape=(node_count, node_count))
+    return np.asarray(connected_components(links, directed=False)[1])

@@ -1,0 +1,45 @@
+"""Refuse a run whose results cannot fit the disk."""
+
+import math
+import shutil
+from pathlib import Path
+
+from ..case.schema import Case, source_of
+from ..errors import InputError
+from ..machine import in_units
+from .folder import own_files
+
+_BYTES_PER_ROW = 190
+_BYTES_PER_ENTRY = 5000  # XML and HDF5 bookkeeping
+# Adaptive steps cannot be counted beforehand.
+_ADAPTIVE_STEPS = 1000
+
+
+def _steps_left(case: Case, time: float) -> int:
+    if case.time.adaptive:
+        return _ADAPTIVE_STEPS
+    return math.ceil((case.time.end - time) / case.time.step)
+
+
+def snapshots_left(case: Case, time: float) -> int:
+    """At most how many are to come, with one at `time` itself."""
+    listed = sum(time < t < case.time.end for t in case.output.times)
+    return 2 + listed + (_steps_left(case, time) // case.output.every if case.output.every else 0)
+
+
+def check_room(path: Path, case: Case, nodes: int, time: float = 0.0, clears: bool = False) -> None:
+    existing = next(each for each in (path, *path.absolute().parents) if each.exists())
+    free = shutil.disk_usage(existing).free
+    if clears:
+        free += sum(file.stat().st_size for file in own_files(path))
+    count = snapshots_left(case, time)
+    snapshots = count * (16 * nodes + _BYTES_PER_ENTRY)
+    # A run that waits for a steady state may name an end that it never means to reach.
+    rows = 0 if case.time.stop_when_steady else _BYTES_PER_ROW * _steps_left(case, time)
+    if snapshots + rows > free:
+        key = "time.step" if rows > snapshots else "output.every" if case.output.every else "output"
+        raise InputError(
+            f"{source_of(case)}: {key}: {count:,} snapshots and the table need about "
+            f"{in_units(snapshots + rows)}, but the disk of {path} has {in_units(free)} free; "
+            "write less, or choose another --out"
+        )

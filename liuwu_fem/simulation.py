@@ -1,0 +1,130 @@
+"""The public entry points for running a case."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from . import problem, recording
+from .case import checks
+from .case.schema import Case, source_of
+from .case.tracing import formula_of
+from .case.writing import as_tables, replaced
+from .errors import InputError
+from .evolution import Evolution
+from .resuming import reopen
+from .state import State
+
+_Potential = str | Mapping[str, Any] | Callable[[Any], Any]
+_Initial = Callable[[np.ndarray], Any]
+
+
+class Simulation:
+    """A case, meshed, assembled and factored. Iterate over it for its states, or `run` it.
+
+    Making one, iterating and `run` are collective over `comm`, which defaults to the communicator
+    of `mesh`, or else to all ranks.
+
+    Each other keyword takes the place of a setting in the case. `mesh` is a `dolfinx.mesh.Mesh`,
+    and `surface.on` then names numbers in `facet_tags`. An initial function takes coordinates of
+    shape (3, n) and returns n values. A potential is a function of u written with arithmetic and
+    NumPy's elementary functions, which is differentiated exactly.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        *,
+        comm: MPI.Intracomm | None = None,
+        mesh: Any = None,
+        facet_tags: Any = None,
+        initial: _Initial | None = None,
+        surface_initial: _Initial | None = None,
+        potential: _Potential | None = None,
+        surface_potential: _Potential | None = None,
+    ) -> None:
+        started = perf_counter()
+        if not isinstance(case, Case):
+            raise InputError("Simulation takes a case; make one with load_case(...)")
+        if case.surface.model == "neumann" and (surface_initial or surface_potential):
+            raise InputError("the model neumann has no wall; remove the surface_ arguments")
+        if mesh is None and facet_tags is not None:
+            raise InputError("facet_tags belong to a mesh; pass that too")
+        if mesh is not None and comm and MPI.Comm.Compare(comm, mesh.comm) == MPI.UNEQUAL:
+            raise InputError("the mesh lives on other ranks than comm; leave comm out")
+
+        changes: dict[str, dict[str, Any]] = {"mesh": {}, "bulk": {}, "surface": {}}
+        missing = checks.incomplete(as_tables(case))
+        if mesh is not None:
+            changes["mesh"] = dict.fromkeys(as_tables(case)["mesh"])
+            missing.pop("mesh", None)
+        if initial is not None:
+            missing.pop("bulk.initial", None)
+        checks.refuse(source_of(case), missing)
+        for table, given in (("bulk", potential), ("surface", surface_potential)):
+            if given is not None:
+                changes[table]["potential"] = formula_of(given) if callable(given) else given
+        case = replaced(case, changes)
+
+        if mesh is None:
+            domain = problem.domain_of_case(case, comm or MPI.COMM_WORLD)
+        else:
+            domain = problem.domain_of_mesh(case, mesh, facet_tags)
+        operators, phi = problem.discretise(case, domain, initial, surface_initial)
+        if initial or surface_initial:
+            # No file can hold a function, and a stored formula would repeat another run.
+            case = replaced(case, {"bulk": {"initial": None}})
+        self._evolution = Evolution.starting(case, operators, phi)
+        self._start_was_seen = False
+        self._setup_seconds = perf_counter() - started
+
+    @property
+    def state(self) -> State:
+        """The newest state."""
+        return self._evolution.state
+
+    def __iter__(self) -> Iterator[State]:
+        """Each state from step 0, writing nothing. After a `break`, a new loop goes on."""
+        if not self._start_was_seen:
+            self._start_was_seen = True
+            yield self.state
+        while not self._evolution.ending:
+            self._evolution.advance()
+            yield self.state
+
+    def run(
+        self,
+        out: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        quiet: bool = False,
+        observer: Callable[[State], bool | None] | None = None,
+    ) -> dict[str, Any]:
+        """Run to the end, write the results into the folder `out`, and return the summary.
+
+        `observer` sees each state on every rank, and ends the run by returning True on any.
+        SIGINT and SIGTERM write a checkpoint first, and then take their usual course.
+        """
+        self._start_was_seen = True
+        return recording.record_new(
+            self._evolution, Path(out), overwrite, self._setup_seconds, quiet, observer
+        )
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    comm: MPI.Intracomm | None = None,
+    quiet: bool = False,
+    observer: Callable[[State], bool | None] | None = None,
+) -> dict[str, Any]:
+    """Go on with the run in `folder`, on any ranks, and return the summary. Collective."""
+    started = perf_counter()
+    with reopen(Path(folder), overrides or {}, comm or MPI.COMM_WORLD) as (evolution, restored):
+        setup_seconds = perf_counter() - started
+        return recording.record(evolution, Path(folder), restored, setup_seconds, quiet, observer)

@@ -1,0 +1,1 @@
+"""Linear solvers, the BDF2 stepper, its stabilisers, and the choice of steps."""
