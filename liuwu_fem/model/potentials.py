@@ -17,7 +17,9 @@ _WELL_SEARCH_REACH = 1e3
 
 class Potential:
     def __init__(self, setting: str | Mapping[str, Any]) -> None:
-        parameters: dict[str, Any] = {"name": setting} if isinstance(setting, str) else dict(setting)
+        parameters: dict[str, Any] = (
+            {"name": setting} if isinstance(setting, str) else dict(setting)
+        )
         text = parameters.pop("name")
         named = NAMED.get(text)
         self.value = parse_potential(named.formula if named else text, parameters)

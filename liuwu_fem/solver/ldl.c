@@ -11,7 +11,7 @@
 
 /* A cache may be shared between unlike processors, so the choice is made at load time. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(LDL_PLAIN)
-#define VECTORISED __attribute__((target_clones("avx512f", "fma", "default")))
+#define VECTORISED __attribute__((target_clones("fma", "default")))
 #else
 #define VECTORISED
 #endif
@@ -30,7 +30,7 @@ typedef struct {
   int32_t *entry_row;
 } Structure;
 
-enum { BLOCK = 96, PREFETCH = 256 };
+enum { BLOCK = 96 };
 
 static inline int64_t padded(int64_t count) { return (count + 3) & ~(int64_t)3; }
 
@@ -53,7 +53,7 @@ void ldl_tree(int64_t size, int64_t interior, const int64_t *start, const int32_
 /* The work of a solve in one supernode, in entries: its tiles, its rows and a fixed part. */
 static int64_t cost(int64_t width, int64_t height) {
   int64_t k = padded(width), r = padded(height);
-  return k * (k + 4) / 2 + k * r + 2 * r + 24;
+  return k * (k + 4) / 2 + k * r + r + 8;
 }
 
 /* Name the last column of each column's supernode. `width` starts as ones. */
@@ -236,7 +236,6 @@ VECTORISED void ldl_forward(const Structure *t, const double *tiles, const doubl
       own[c] = y * inverse[c];
       tile += 4;
       for (int64_t i = c + 1; i < m; i++, tile += 4) {
-        __builtin_prefetch(tile + PREFETCH), __builtin_prefetch(tile + PREFETCH + 2);
         w[i] = c ? w[i] - TILE_TIMES(tile, y) : -TILE_TIMES(tile, y);
       }
     }
@@ -260,7 +259,6 @@ VECTORISED void ldl_backward(const Structure *t, const double *tiles_end, const 
       four a0 = {0}, a1 = {0}, a2 = {0}, a3 = {0};
       for (int64_t i = m - 1; i > c; i--) {
         tile -= 4;
-        __builtin_prefetch(tile - PREFETCH), __builtin_prefetch(tile - PREFETCH + 2);
         a0 += tile[0] * w[i], a1 += tile[1] * w[i], a2 += tile[2] * w[i], a3 += tile[3] * w[i];
       }
       tile -= 4;

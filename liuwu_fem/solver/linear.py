@@ -12,8 +12,10 @@ from scipy.sparse import csr_array
 from ..case.schema import source_of
 from ..errors import InputError, note
 from ..machine import in_units, memory_bytes
+from ..model.block_matrix import BlockMatrix
 from ..model.forms import Coefficients
-from ..model.operators import Operators, as_petsc
+from ..model.matrices import as_petsc
+from ..model.operators import Operators
 from ..parallel import from_root, gathered, machine_share
 from . import kernel
 from .choice import MAX_LDL_RANKS, Problem, choose_method
@@ -64,6 +66,7 @@ class LinearSolvers:
         self._cache_bytes = _CACHE_SHARE * memory / self._comm.size if case.time.adaptive else 0
         self._cache: OrderedDict[Coefficients, Solver] = OrderedDict()
         self._largest_bytes = 0
+        self._matrix: BlockMatrix | None = None
         self._split: Substructure | None = None
         self._use_ldl = self._comm.size <= MAX_LDL_RANKS and not self._solver_options()
         self.factorizations = 0
@@ -98,7 +101,8 @@ class LinearSolvers:
         return self._cache[coefficients]
 
     def _build(self, coefficients: Coefficients) -> Solver:
-        rows = self._operators.block_matrix(coefficients)
+        self._matrix = self._matrix or BlockMatrix(self._operators, coefficients)
+        rows = self._matrix.rows(coefficients)
         self.factorizations += 1
         if self.method == "iterative":
             return KrylovSolver(self._operators, coefficients, rows, self._options)

@@ -10,7 +10,8 @@ from scipy.sparse import csr_array
 
 from ..errors import RunError
 from ..model.forms import Coefficients
-from ..model.operators import Operators, as_petsc
+from ..model.matrices import as_petsc
+from ..model.operators import Operators
 
 Options = Mapping[str, Any]
 
