@@ -28,7 +28,7 @@ def _regularised_entropy(v: str) -> str:
 NAMED = {
     "double_well": NamedPotential("(u^2 - 1)^2/4"),
     "truncated_double_well": NamedPotential(
-        "min(u^2 - 1, 0)^2/4 + max(abs(u) - 1, 0)^2", curvature_bound=lambda: 2.0
+        "min(0, u^2 - 1)^2/4 + max(abs(u) - 1, 0)^2", curvature_bound=lambda: 2.0
     ),
     "flory_huggins": NamedPotential(
         f"{_regularised_entropy('u')} + {_regularised_entropy('(1 - u)')} + theta*u*(1 - u)",

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ..errors import RunError
-from . import folder
+from .folder import FIGURES, MOVIE
 from .painting import COLOURS, Painter, colour_scale, painter_for
 from .reader import Result
 
@@ -24,11 +24,11 @@ _MAX_FLAT_PANELS, _MAX_SOLID_PANELS, _MAX_FRAMES = 12, 5, 200
 _FRAME_MILLISECONDS = 100
 
 
-def plot(folder_path: str | os.PathLike[str], /, *, movie: bool = False) -> list[Path]:
+def plot(folder: str | os.PathLike[str], *, movie: bool = False) -> list[Path]:
     """Draw a result's fields, energy and mass into its `figures` folder, and list the files."""
-    path = Path(folder_path)
+    path = Path(folder)
     result = Result(path)
-    files = {name: path / file for name, file in folder.FIGURES.items()}
+    files = {name: path / file for name, file in FIGURES.items()}
     try:
         files["energy"].parent.mkdir(exist_ok=True)
         energy_figure(result).savefig(files["energy"], dpi=DPI)
@@ -38,7 +38,7 @@ def plot(folder_path: str | os.PathLike[str], /, *, movie: bool = False) -> list
             field_figure(result, painter, shown).savefig(files["fields"], dpi=DPI)
             field_figure(result, painter, shown[-1:]).savefig(files["final"], dpi=DPI)
             if movie:
-                files["movie"] = path / folder.MOVIE
+                files["movie"] = path / MOVIE
                 _write_movie(result, painter, files["movie"])
     except OSError as error:
         raise RunError(

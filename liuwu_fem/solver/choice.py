@@ -28,7 +28,7 @@ class Problem:
     @property
     def factor_entries(self) -> float:
         n = self.nodes
-        return 6.5 * n * math.log2(n) if self.dimension == 2 else 36 * n ** (4 / 3)
+        return 6.5 * n * math.log2(n) if self.dimension == 2 else 25 * n ** (4 / 3)
 
     @property
     def factor_bytes(self) -> float:

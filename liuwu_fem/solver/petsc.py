@@ -37,6 +37,7 @@ _KRYLOV = {
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "multiplicative",
     **{f"fieldsplit_{f}_{key}": value for f in ("phi", "mu") for key, value in _MULTIGRID.items()},
+    "fieldsplit_mu_pc_gamg_threshold": 0.01,  # keeps μ and μ_Γ apart where they hardly exchange
 }
 
 
@@ -107,22 +108,22 @@ class FactorSolver(_KspSolver):
             self._ksp.setUp()
             pc = self._ksp.getPC()
             self.name = (pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType()) or "petsc"
-        self.bytes = 100 * rows.data.nbytes
-        if self.name == "mumps":
-            self._grow_workspace(matrix, pc)
-            self.bytes = 1_000_000 * pc.getFactorMatrix().getMumpsInfog(18)
+            self.bytes = 100 * rows.data.nbytes
+            if self.name == "mumps":
+                self._grow_workspace(matrix, pc)
+                self.bytes = 1_000_000 * pc.getFactorMatrix().getMumpsInfog(18)
 
     def _grow_workspace(self, matrix: Any, pc: Any) -> None:
-        factor = pc.getFactorMatrix()
-        while factor.getMumpsInfog(1) in _SHORT_OF_WORKSPACE:
-            if (percent := 2 * max(factor.getMumpsIcntl(14), 20)) > _MAX_WORKSPACE_PERCENT:
+        while (code := pc.getFactorMatrix().getMumpsInfog(1)) in _SHORT_OF_WORKSPACE:
+            percent = 2 * max(pc.getFactorMatrix().getMumpsIcntl(14), 20)
+            if percent > _MAX_WORKSPACE_PERCENT:
                 break
-            factor.setMumpsIcntl(14, percent)
-            factor.setMumpsIcntl(23, 0)
-            matrix.assemble()  # marks it as changed, so that it is factored again
+            # PETSc never retries a factor that failed, so start a new one.
+            self._ksp.reset()
             self._ksp.setOperators(matrix, matrix)
+            PETSc.Options()["mat_mumps_icntl_14"] = percent
             self._ksp.setUp()
-        if (code := factor.getMumpsInfog(1)) < 0:
+        if code < 0:
             cause = {-10: "a singular matrix", -13: "too little memory"}.get(code, "an error")
             raise RunError(f"MUMPS met {cause} (INFOG(1) = {code}). {self._remedy}")
 

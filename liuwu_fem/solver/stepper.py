@@ -138,11 +138,14 @@ class Stepper:
         if size < self._limit and not math.isfinite(measures.energy):
             self.stabilizers.cover(measures.extremes)  # names a potential that is undefined there
         if not (size < self._limit and math.isfinite(measures.energy + measures.dual_change)):
-            remedy = "check that the potentials are bounded below"
+            sign = f"|phi| reached {size:.3g}"
+            if math.isnan(size):
+                sign = "phi or a potential is not finite"
+            remedy = "check that the potentials are defined for all u and bounded below"
             if self.stabilizers.any_by_hand:
                 remedy = 'set the stabilisers to "auto" in [stabilization]'
             raise BlowUp(
-                f"the run blew up at t = {history.time:.6g}, where |phi| reached {size:.3g}; "
+                f"the run blew up at t = {history.time:.6g}, where {sign}; "
                 f"use a smaller time.step, or {remedy}"
             )
 

@@ -1,0 +1,41 @@
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: help install demo test lint paper pfhub bench bench-adaptive packages image
+
+help:  ## this list
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
+
+install:  ## set everything up in .venv
+	@scripts/setup.sh
+
+demo: install  ## spinodal decomposition in a plate with holes, on two ranks
+	"$(BIN)/mpirun" -n 2 "$(BIN)/liuwu" run plate_with_holes --overwrite
+	"$(BIN)/liuwu" plot results/plate_with_holes
+	@echo "Pictures are in results/plate_with_holes/figures. For ParaView, open bulk.xdmf beside them."
+
+lint: install  ## the linter and the type checker
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+test: lint  ## the same, then the tests, serial and under MPI
+	"$(BIN)/pytest" -n 2 --dist worksteal -q -rs
+
+paper: install  ## every case, figure and claim of the paper, into results/paper
+	"$(BIN)/python" -m paper.reproduce
+
+pfhub: install  ## PFHub benchmark 1b against its published values
+	"$(BIN)/python" demos/pfhub_1b.py
+
+bench: install  ## speed and memory, beside three peers
+	"$(BIN)/python" -m benchmarks.speed
+
+bench-adaptive: install  ## adaptive steps against fixed ones
+	"$(BIN)/python" -m benchmarks.adaptive
+
+packages: install  ## build the wheel and sdist, and try them outside the checkout
+	scripts/check_packages.sh
+
+image:  ## build and try the container image with buildah
+	docker/check.sh

@@ -1,0 +1,290 @@
+"""`make bench`, or `python -m benchmarks.speed [PART]...` for some of its parts."""
+
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from time import perf_counter
+
+import numpy as np
+import psutil
+
+from liuwu_fem import Simulation, load_case
+
+from .harness import Worker, cost_at_error, header, row, spread, step_seconds
+from .worker import Stream
+
+ENDLESS = {"time.end": 1.0}
+CUBE = {
+    "mesh": {"shape": "box", "size": [1, 1, 1]},
+    "bulk": {"epsilon": 0.05, "initial": "0.1 + 0.5*cos(4*pi*x)*cos(2*pi*y)*cos(3*pi*z)"},
+    "surface": {"delta": 0.05, "kappa": 1},
+    "time": {"step": 1e-5, "end": 1e-2},
+}
+ITERATIVE = {"solver.method": "iterative"}
+
+
+def square(cells: int) -> dict:
+    return ENDLESS | {"mesh.cells": [cells] * 2}
+
+
+def cube(cells: int) -> dict:
+    return {"mesh.cells": [cells] * 3}
+
+
+def check_agreement(workers: dict[str, Worker]) -> None:
+    answers = [worker.ask(steps=10, field=True) for worker in workers.values()]
+    for answer in answers[1:]:
+        for key in ("phi", "diagnostics"):
+            np.testing.assert_allclose(answer[key], answers[0][key], rtol=0, atol=1e-9)
+
+
+def peers() -> None:
+    def with_package(**options) -> dict:
+        return square(256) | {"solver.petsc_options": options}
+
+    with ExitStack() as stack:
+        workers = {
+            name: stack.enter_context(Worker(kind, "sine", overrides))
+            for name, kind, overrides in (
+                ("product", "product", square(256)),
+                ("plain DOLFINx", "plain", square(256)),
+                ("SciPy", "scipy", square(256)),
+                ("MUMPS LDLᵀ", "product", with_package(pc_factor_mat_solver_type="mumps")),
+                (
+                    "PETSc's Cholesky",
+                    "product",
+                    with_package(
+                        pc_factor_mat_solver_type="petsc", pc_factor_mat_ordering_type="nd"
+                    ),
+                ),
+            )
+        }
+        check_agreement(workers)
+        times = step_seconds(
+            workers | {"stream": stack.enter_context(Worker("stream", "sine", {}))}, 15
+        )
+    own = times["product"]
+    row("a step at 256×256, one core", spread(1e3 * own, " ms"))
+    for name, least, aim in (("plain DOLFINx", 5, 10), ("SciPy", 2, 4)):
+        ratio = times[name] / own
+        row(
+            f"… faster than {name}",
+            spread(ratio),
+            f"{least}×, aim {aim}×",
+            np.median(ratio) >= least,
+        )
+    for name in ("MUMPS LDLᵀ", "PETSc's Cholesky"):
+        row(f"… faster than this package with {name}", spread(times[name] / own))
+    bandwidth, entries = Stream.BYTES / times["stream"], workers["product"].last["factor_entries"]
+    ratio = own / (2 * 8 * entries / bandwidth)
+    floor = f"{entries / 1e6:.1f} million entries at {np.median(bandwidth) / 1e9:.0f} GB/s"
+    row(f"… against the bandwidth floor ({floor})", spread(ratio), "2.5×", np.median(ratio) <= 2.5)
+
+
+def unstructured() -> None:
+    disc = ENDLESS | {"mesh": {"shape": "disc", "radius": 0.5, "h": 0.00372}}
+    with Worker("product", "sine", disc) as own, Worker("plain", "sine", disc) as plain:
+        check_agreement(workers := {"product": own, "plain": plain})
+        times = step_seconds(workers, 11)
+    ratio = times["plain"] / times["product"]
+    measure = f"a step on a gmsh disc, {own.last['unknowns']:,} unknowns: faster than plain DOLFINx"
+    row(measure, spread(ratio), "4×", np.median(ratio) >= 4)
+
+
+def newton() -> None:
+    """The error is the product's own at the paper's step. Its time includes all of its set-up."""
+    end = load_case("sine").time.end
+    with Worker("product", "sine", {"time.step": end / 4000}) as worker:
+        reference = np.array(worker.ask(steps=4000, field=True)["phi"])
+
+    def run(worker: Worker, kind: str, steps: int) -> tuple[float, float]:
+        setup = worker.ask(kind=kind, case="sine", overrides={"time.step": end / steps})["seconds"]
+        answer = worker.ask(steps=steps, field=True)
+        error = np.sqrt(np.mean((answer["phi"] - reference) ** 2))
+        return error, setup + answer["seconds"]
+
+    with Worker("product", "sine", {}) as own, Worker("newton", "sine", {}) as peer:
+        own_times, errors, costs, counts = [], [], [], [25]
+        while True:
+            own_runs = [run(own, "product", 100) for _ in range(3)]
+            error, own_times = own_runs[0][0], own_times + [seconds for _, seconds in own_runs]
+            found = run(peer, "newton", counts[-1])
+            errors, costs = [*errors, found[0]], [*costs, found[1]]
+            if errors[-1] <= error:
+                break
+            counts.append(2 * counts[-1])
+    order = np.log2(errors[-2] / errors[-1])
+    assert 0.8 < order < 1.2, "backward Euler must converge to the same solution, at first order"
+    ratio = cost_at_error(errors, costs, error) / np.array(own_times)
+    steps = cost_at_error(errors, counts, error)
+    measure = f"time to an error of {error:.1e} on `sine`: faster than Newton (100 steps against {steps:.0f})"
+    row(measure, spread(ratio), "30×", np.median(ratio) >= 30)
+
+
+def ranks_2d() -> None:
+    with (
+        Worker("product", "sine", square(256)) as one,
+        Worker("product", "sine", square(256), 2) as two,
+    ):
+        times = step_seconds({"one": one, "two": two}, 15)
+    ratio = times["two"] / times["one"]
+    row(
+        "2 ranks against 1: a step's time at 256×256",
+        spread(ratio),
+        "at most 1.2×",
+        np.median(ratio) <= 1.2,
+    )
+
+    settings = "--set", "mesh.cells=[700,700]", "--set", "time.end=2e-3"
+    seconds = np.array([[whole_run(ranks, *settings) for ranks in (1, 2)] for _ in range(2)])
+    one, two = np.median(seconds, axis=0)
+    row(
+        "… the whole run at 700×700, 200 steps",
+        f"{two:.0f} s against {one:.0f} s",
+        "faster",
+        two < one,
+    )
+
+
+def whole_run(ranks: int, *words: str) -> float:
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    with tempfile.TemporaryDirectory() as out:
+        started = perf_counter()
+        subprocess.run(
+            [*launcher, "liuwu", "run", "sine", "--quiet", "--out", out, *words], check=True
+        )
+        return perf_counter() - started
+
+
+def growth(name: str, small: Worker, large: Worker, times: dict[str, np.ndarray]) -> None:
+    ratio = times["large"] / times["small"]
+    row(
+        f"{name}, {large.last['solver']}: time of a step",
+        spread(ratio),
+        "at most 15×",
+        np.median(ratio) <= 15,
+    )
+    whole = large.last["peak"] / small.last["peak"]
+    net = (large.last["peak"] - large.last["baseline"]) / (
+        small.last["peak"] - small.last["baseline"]
+    )
+    row("… peak memory", f"{whole:.1f}×; less the libraries, {net:.1f}×", "at most 13×", net <= 13)
+
+
+def size_2d() -> None:
+    for way in ({}, ITERATIVE):
+        with (
+            Worker("product", "sine", square(100) | way) as small,
+            Worker("product", "sine", square(316) | way) as large,
+        ):
+            growth(
+                "100×100 to 316×316",
+                small,
+                large,
+                step_seconds({"small": small, "large": large}, 11),
+            )
+
+
+def three_dimensions() -> None:
+    with (
+        Worker("product", CUBE, cube(16) | ITERATIVE) as tiny,
+        Worker("product", CUBE, cube(30) | ITERATIVE) as small,
+        Worker("product", CUBE, cube(64)) as large,
+        Worker("product", CUBE, cube(64), 2) as two,
+    ):
+        few, many = (
+            np.mean([w.ask(steps=1)["iterations"] for _ in range(5)]) for w in (tiny, large)
+        )
+        for worker in (small, two):
+            worker.ask(steps=5)
+        times = step_seconds({"small": small, "large": large, "two": two}, 9)
+    row(
+        f"a step at 64³, {large.last['unknowns']:,} unknowns, one core",
+        spread(times["large"], " s"),
+    )
+    ratio = times["large"] / times["two"]
+    row("… faster on 2 ranks", spread(ratio), "1.5×", np.median(ratio) >= 1.5)
+    peaks = large.last["peak"] / 1e9, two.last["peak"] / 1e9
+    row(
+        "… peak memory in all, on 1 and 2 ranks",
+        "{:.2f} and {:.2f} GB".format(*peaks),
+        "2 GB",
+        max(peaks) < 2,
+    )
+    row(
+        "… iterations, against 16³",
+        f"{many:.1f} against {few:.1f}",
+        "at most 1.5×",
+        many <= 1.5 * few,
+    )
+    growth("30³ to 64³", small, large, times)
+
+
+def agreement() -> None:
+    for name, case, overrides in (("`sine`", "sine", {}), ("24³", CUBE, cube(24))):
+        answers = []
+        for method in ("direct", "iterative"):
+            with Worker("product", case, overrides | {"solver.method": method}) as worker:
+                answers.append(worker.ask(steps=100, field=True))
+        gap, drift = (
+            np.abs(np.subtract(*(a["phi"] for a in answers))).max(),
+            answers[1]["mass_drift"],
+        )
+        measured = f"fields {gap:.0e}, mass drift {drift:.0e}"
+        row(
+            f"iterative against direct after 100 steps, {name}",
+            measured,
+            "1e-6, 1e-10",
+            gap < 1e-6 and drift < 1e-10,
+        )
+
+
+def start() -> None:
+    seconds = np.array([whole_run(1, "--set", "time.end=1e-5") for _ in range(8)][1:])
+    row(
+        "the whole command for one step at 100×100",
+        spread(seconds, " s"),
+        "3 s",
+        np.median(seconds) < 3,
+    )
+
+
+def long_run() -> None:
+    process, sizes = psutil.Process(), {}
+
+    def watch(state) -> None:
+        if state.step in (10_000, 100_000):
+            sizes[state.step] = process.memory_info().rss / 1e6
+
+    case = load_case("sine", ENDLESS | {"mesh.cells": [36, 36], "output.every": 1000})
+    with tempfile.TemporaryDirectory() as out:
+        Simulation(case).run(out, quiet=True, observer=watch)
+    early, late = sizes.values()
+    row(
+        "memory at step 10,000 and 100,000",
+        f"{early:.1f} and {late:.1f} MB",
+        "flat",
+        late < 1.01 * early,
+    )
+
+
+PARTS = (
+    peers,
+    unstructured,
+    newton,
+    ranks_2d,
+    size_2d,
+    three_dimensions,
+    agreement,
+    start,
+    long_run,
+)
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in PARTS}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"no part {unknown.pop()}; choose from {', '.join(parts)}")
+    header()
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -1,0 +1,1 @@
+"""Reproduce section 5 of Meng, Bao and Zhang: `make paper`."""

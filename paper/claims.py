@@ -1,0 +1,184 @@
+"""Each claim of the paper's section 5, beside the number measured for it."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from liuwu_fem import load_case
+from liuwu_fem.results.reader import Result
+
+from . import shapes
+
+PAPERS_SLOPE = 2.0653
+
+
+@dataclass(frozen=True)
+class Claim:
+    case: str
+    text: str
+    measured: str
+    holds: bool
+
+
+def settling_time(result: Result) -> float:
+    """From when on the energy stays within 1% of its whole fall from its final value."""
+    energy = result.table["energy"]
+    unsettled = np.abs(energy - energy[-1]) > 0.01 * (energy[0] - energy[-1])
+    return float(result.table["time"][np.flatnonzero(unsettled)[-1] + 1])
+
+
+def share_of_decay(result: Result, time: float) -> float:
+    energy = result.table["energy"]
+    return (energy[0] - np.interp(time, result.table["time"], energy)) / (energy[0] - energy[-1])
+
+
+def accuracy(folder: Path) -> Iterator[Claim]:
+    slope = json.loads((folder / "convergence.json").read_text())["orders"]["L2"]
+    yield Claim(
+        "accuracy",
+        f"the fitted slope is {PAPERS_SLOPE}",
+        f"{slope:.4f}",
+        abs(slope - PAPERS_SLOPE) < 0.1,
+    )
+
+
+def step(result: Result) -> Iterator[Claim]:
+    phi = shapes.on_grid(result)
+    spread = np.ptp(phi, axis=0).max() / np.ptp(phi)
+    yield Claim(
+        "step",
+        "φ is nearly constant in y",
+        f"it varies by {spread:.1%} of its range",
+        spread < 0.05,
+    )
+
+
+def sine(result: Result) -> Iterator[Claim]:
+    share = share_of_decay(result, 4e-4)
+    yield Claim(
+        "sine",
+        "the energy falls quickly until t = 4e-4",
+        f"{share:.0%} of its fall is over by then",
+        share > 0.75,
+    )
+
+
+def wall(result: Result) -> Iterator[Claim]:
+    settled = settling_time(result)
+    yield Claim(
+        "wall",
+        "the energy is flat from about t = 0.017",
+        f"from t = {settled:.4f}",
+        abs(settled - 0.017) < 0.002,
+    )
+    departure = max(np.abs(result.field("psi", i) - 1).max() for i in range(len(result.times)))
+    yield Claim(
+        "wall", "ψ stays 1", f"it departs from 1 by at most {departure:.3f}", departure < 0.05
+    )
+    centre, radius, misfit = shapes.fit_circle(shapes.zero_contour(result))
+    middle = shapes.on_grid(result)[50, 50]
+    yield Claim(
+        "wall",
+        "it ends in a central disc of −1",
+        f"radius {radius:.3f} at ({centre[0]:.3f}, {centre[1]:.3f}), round to {misfit:.1%}, φ = {middle:.2f}",
+        misfit < 0.02 and np.allclose(centre, 0.5, atol=0.01) and middle < -0.9,
+    )
+
+
+def adsorption(result: Result) -> Iterator[Claim]:
+    grids = [shapes.on_grid(result, index) for index in range(len(result.times))]
+    skew = max(np.abs(phi - np.flip(phi, axis)).max() for phi in grids for axis in (0, 1))
+    yield Claim("adsorption", "it stays symmetric in x and y", f"to {skew:.0e}", skew < 1e-3)
+    positive, negative = shapes.region_counts(result)
+    yield Claim(
+        "adsorption",
+        "it ends in four patterns",
+        f"{positive} region(s) of +1 and {negative} of −1",
+        4 in (positive, negative),
+    )
+
+
+def droplet(result: Result) -> Iterator[Claim]:
+    misfit = shapes.droplet_circle(result, above=0.06)[2]
+    yield Claim("droplet", "it turns round", f"a circle fits to {misfit:.1%}", misfit < 0.02)
+    start, end = (shapes.contact_length(result, index) for index in (0, -1))
+    yield Claim(
+        "droplet",
+        "the contact length hardly changes",
+        f"{start:.3f} → {end:.3f}",
+        abs(end / start - 1) < 0.05,
+    )
+
+
+def contact(results: Mapping[str, Result]) -> Iterator[Claim]:
+    for name, result in results.items():
+        start, end = (shapes.contact_length(result, index) for index in (0, -1))
+        yield Claim(
+            name,
+            "the contact length changes",
+            f"{start:.3f} → {end:.3f}",
+            abs(end / start - 1) > 0.05,
+        )
+        low, high = result.table["phi_min"].min(), result.table["phi_max"].max()
+        yield Claim(name, "values leave [−1, 1]", f"{low:.2f} to {high:.2f}", max(-low, high) > 1.1)
+    plus, minus = (settling_time(results[f"contact_{sign}"]) for sign in ("plus", "minus"))
+    yield Claim(
+        "contact_*",
+        "cos θ = −½ settles later than +½",
+        f"t = {minus:.2g} against {plus:.2g}",
+        minus > 1.25 * plus,
+    )
+
+
+def flory_huggins(result: Result) -> Iterator[Claim]:
+    low, high = result.table["phi_min"].min(), result.table["phi_max"].max()
+    yield Claim(
+        "flory_huggins",
+        "φ stays roughly in (0.1, 0.9)",
+        f"{low:.3f} to {high:.3f}",
+        low > 0.09 and high < 0.91,
+    )
+
+
+def everywhere(results: Mapping[str, Result], warnings: Mapping[str, str]) -> Iterator[Claim]:
+    drift = max(
+        np.ptp(r.table[mass]) for r in results.values() for mass in ("bulk_mass", "surface_mass")
+    )
+    yield Claim("all", "bulk and wall mass are each conserved", f"to {drift:.0e}", drift < 1e-11)
+    for column, first, text in (
+        ("energy", 0, "the energy E decreases"),
+        ("modified_energy", 1, "the modified energy decreases"),
+    ):
+        rises = {name: np.diff(r.table[column][first:]) for name, r in results.items()}
+        found = [
+            f"{name} on {np.sum(d > 1e-10)} steps, by up to {d.max():.1g}"
+            for name, d in rises.items()
+            if d.max() > 1e-10
+        ]
+        yield Claim(
+            "all", text, f"it rises in {'; '.join(found)}" if found else "it never rises", not found
+        )
+    shares = []
+    for name, result in results.items():
+        case, summary = load_case(name), json.loads((result.path / "summary.json").read_text())
+        shares.append(case.stabilization.B1 * case.bulk.epsilon / summary["curvature_bounds"]["L1"])
+    warned = [name for name in results if warnings[name]]
+    yield Claim(
+        "all",
+        "stabilisers below the theorem's suffice",
+        f"B1 goes down to {min(shares):.2f} of its bound; warnings in {', '.join(warned) or 'no case'}",
+        min(shares) < 1 and not warned,
+    )
+
+
+def all_claims(
+    results: Mapping[str, Result], warnings: Mapping[str, str], study: Path
+) -> list[Claim]:
+    claims = list(accuracy(study))
+    for check in (step, sine, wall, adsorption, droplet):
+        claims += check(results[check.__name__])
+    claims += contact({name: r for name, r in results.items() if name.startswith("contact")})
+    return [*claims, *flory_huggins(results["flory_huggins"]), *everywhere(results, warnings)]

@@ -1,0 +1,140 @@
+"""Every demo runs, shortened or coarsened where it is long, and gives a number that is checked.
+
+The reference energies are those of a separate NumPy and SciPy program for the same scheme.
+"""
+
+import re
+
+import numpy as np
+import pytest
+from helpers import ROOT, python, read_rows, read_summary
+
+from liuwu_fem import Simulation, convergence, load_case
+from liuwu_fem.case.demos import demo_files
+from liuwu_fem.results.reader import Result
+from paper import claims, shapes
+
+
+@pytest.fixture
+def run(tmp_path, caplog):
+    def run_demo(name, overrides=None):
+        summary = Simulation(load_case(name, overrides)).run(tmp_path / name, quiet=True)
+        assert not caplog.messages
+        assert max(summary["mass_drift"].values()) < 1e-10
+        return Result(tmp_path / name)
+
+    return run_demo
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides", "energies", "masses"),
+    [
+        ("step", {}, (240, 4.889084), (-0.01, -0.02)),
+        ("sine", {}, (44.748402, 30.599248), (0, 0)),
+        ("wall", {}, (16.211667, 2.322068), (0.019867, 4)),
+        ("droplet", {"time.end": 0.15}, (6.24, 1.461427), (-0.484867, -2.98)),
+    ],
+)
+def test_energies_masses_and_the_papers_claims(name, overrides, energies, masses, run):
+    result = run(name, overrides)
+    assert result.table["energy"][[0, -1]] == pytest.approx(energies, abs=6e-7)
+    for column, mass in zip(("bulk_mass", "surface_mass"), masses, strict=True):
+        assert result.table[column] == pytest.approx(mass, abs=6e-7)
+    assert [claim for claim in getattr(claims, name)(result) if not claim.holds] == []
+
+
+def test_accuracy():
+    coarse = {"mesh.cells": [36, 36], "time.end": 4}
+    study = convergence(load_case("accuracy", coarse), [0.02, 0.01, 0.005], 1e-3, quiet=True)
+    assert 1.8 < study["orders"]["L2"] < 2.3
+
+
+def test_adsorption(run):
+    symmetry, _ = claims.adsorption(run("adsorption", {"time.end": 0.024}))
+    assert symmetry.holds
+
+
+@pytest.mark.parametrize(("name", "sign"), [("contact_plus", 1), ("contact_minus", -1)])
+def test_contact(name, sign, run):
+    table = run(name).table
+    # G(ψ) = ±G(1) at the start, on a wall whose mass is −2.98.
+    wall = 0.02**2 / 2 * 2 * 4 / 0.01 - 2.98 * sign * np.sqrt(2) / 6 / 0.02
+    assert table["surface_energy"][0] == pytest.approx(wall)
+    assert table["energy"][-1] < table["energy"][0] - 1
+    assert max(table["phi_max"].max(), -table["phi_min"].min()) > 2
+
+
+def test_flory_huggins(run):
+    table = run("flory_huggins").table
+    wells = 0.1448, 0.8552  # where log(u/(1 − u)) = θ(2u − 1)
+    assert (table["phi_min"][-1], table["phi_max"][-1]) == pytest.approx(wells, abs=0.05)
+
+
+@pytest.mark.parametrize(("cos_theta", "angle"), [(0.5, 120), (-0.5, 60)])
+def test_wetting(cos_theta, angle, run):
+    measured = shapes.contact_angle(
+        run("wetting", {"surface.potential.cos_theta": cos_theta}), 0.06
+    )
+    print(f"angle {measured:.2f}")
+    assert measured == pytest.approx(angle, abs=1)
+
+
+def test_pfhub_1b(tmp_path):
+    python(ROOT / "demos/pfhub_1b.py", 100, cwd=tmp_path)
+    rows = read_rows(tmp_path / "results/pfhub_1b")
+    independent = {0: 319.04, 1: 318.84, 5: 317.03, 10: 304.26, 20: 208.66, 50: 166.4}
+    energies = dict(zip(rows["time"], rows["energy"], strict=True))
+    assert {time: energies[time] for time in independent} == pytest.approx(independent, rel=0.01)
+    assert 116 < energies[100] < 132
+    assert (tmp_path / "results/pfhub_1b/free_energy.png").exists()
+
+
+def test_plate_with_holes(run):
+    table = run("plate_with_holes", {"mesh.h": 0.02, "time.end": 1e-3}).table
+    assert table["surface_mass"] == pytest.approx(0.9 * (2 * np.pi * 0.52 - 6), rel=1e-3)
+    assert table["phi_min"][-1] < -0.95 and table["phi_max"][-1] > 0.95
+
+
+def test_droplet_3d(run):
+    result = run("droplet_3d", {"mesh.cells": [24, 24, 14], "time.step": 1e-4})
+    x, y, z = (result.points - [0.5, 0.5, 0]).T
+    corner = (np.minimum(abs(x), abs(y)) > 0.16) & (z > 0.33)
+    assert result.field("phi", 0)[corner].max() > 0 > result.field("phi", -1)[corner].max()
+    assert np.diff(result.table["modified_energy"][1:]).max() < 0
+
+
+def test_pore(run):
+    result = run("pore", {"mesh.h": 0.045, "time.end": 2e-3})
+    neck = np.sqrt(0.45**2 - 0.24**2)
+    area = 2 * np.pi * 0.24 * (1.6 - 2 * neck) + 4 * np.pi * 0.45 * neck
+    assert result.table["surface_mass"] == pytest.approx(0.3 * area, rel=0.04)
+    assert result.table["phi_min"][-1] < -0.9 and result.table["phi_max"][-1] > 0.9
+
+
+def test_five_walls(tmp_path):
+    printed = python(ROOT / "demos/five_walls.py", 40, cwd=tmp_path).stdout
+    lengths = {
+        wall: float(value) for wall, value in re.findall(r"(\w+) +contact length (\S+)", printed)
+    }
+    assert lengths["liu_wu"] == pytest.approx(2 * np.sqrt(0.18**2 - 0.13**2), abs=0.015)
+    assert lengths["liu_wu"] < lengths["kllm"] < lengths["gms"] and len(lengths) == 5
+    assert (tmp_path / "results/five_walls.png").exists()
+
+
+def test_own_mesh(tmp_path):
+    python(ROOT / "demos/own_mesh.py", ranks=2, cwd=tmp_path)
+    rows = read_rows(tmp_path / "results/own_mesh")
+    separated = (rows["phi_min"] < -0.9) & (rows["phi_max"] > 0.9)
+    assert separated[-1] and not separated[:-1].any()
+    assert read_summary(tmp_path / "results/own_mesh")["reason"] == "stopped by the observer"
+
+
+def test_sweep(tmp_path):
+    lines = python(ROOT / "demos/sweep.py", ranks=2, cwd=tmp_path).stdout.splitlines()
+    assert len(lines) == 4 and lines[2] == "kappa =    1: final energy 30.599248"
+
+
+def test_no_demo_is_left_out():
+    tests = "".join(file.read_text() for file in (ROOT / "tests").glob("test_*.py"))
+    for name in (*demo_files(), *(f"demos/{file.name}" for file in (ROOT / "demos").glob("*.py"))):
+        assert f'"{name}"' in tests

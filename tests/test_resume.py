@@ -1,0 +1,284 @@
+"""Never lose a long run: signals, kills, full disks, and later releases."""
+
+import os
+import random
+import shutil
+import signal
+import subprocess
+import time
+
+import h5py
+import numpy as np
+import pytest
+from helpers import (
+    BOX,
+    DISC,
+    ENVIRONMENT,
+    MESHES,
+    ROOT,
+    WALLS,
+    assert_same_run,
+    command,
+    execute,
+    liuwu,
+    read_rows,
+    read_series,
+    read_summary,
+    settings,
+    small_case,
+)
+
+from liuwu_fem import InputError, RunError, Simulation, load_case, plot, resume
+from liuwu_fem.results import folder
+
+# Slow enough to be caught in the act, and always writing something.
+BUSY = {"time.step": 1e-5, "time.end": 6e-3, "output.every": 3, "output.checkpoint_seconds": 0.05}
+
+
+def start(*words, ranks=1, environment=None):
+    return subprocess.Popen(
+        command(*words, ranks=ranks),
+        env=ENVIRONMENT | (environment or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+
+def wait_for(condition, process):
+    while not condition():
+        assert process.poll() is None, "the run ended first"
+        time.sleep(0.001)
+
+
+def rows_in(out):
+    table = out / "diagnostics.csv"
+    return table.read_bytes().count(b"\n") - 1 if table.exists() else -1
+
+
+@pytest.mark.parametrize(
+    "way",
+    [{}, {"time.adaptive": True}, {"solver.method": "iterative"}],
+    ids=["fixed", "adaptive", "iterative"],
+)
+@pytest.mark.parametrize("wall", WALLS)
+def test_an_extended_run_matches_an_unbroken_one(wall, way, tmp_path):
+    mesh = BOX if wall in ("kllm", "neumann") else DISC
+    first, whole = tmp_path / "first", tmp_path / "whole"
+    shared = way | {"output.every": 9}
+    Simulation(small_case(wall, mesh, shared | {"time.end": 0.007})).run(first, quiet=True)
+    assert resume(first, {"time.end": 0.02}, quiet=True)["status"] == "finished"
+    assert load_case(first / "case.toml").output.times == (0.007,)
+    Simulation(small_case(wall, mesh, shared | {"output.times": [0.007]})).run(whole, quiet=True)
+    assert_same_run(first, whole)
+    resume(first, quiet=True)
+    assert_same_run(first, whole)
+
+
+def test_an_end_between_steps_is_met_at_second_order(tmp_path):
+    smooth = {"bulk.initial": "0.5*cos(2*x)", "time.step": 1e-4}
+    Simulation(small_case(overrides=smooth)).run(tmp_path, quiet=True)
+    summary = resume(tmp_path, {"time.end": 0.02013}, quiet=True)
+    *_, fine = Simulation(small_case(overrides=smooth | {"time.end": 0.02013}))
+    assert summary["time"] == 0.02013 and summary["steps"] == 202
+    assert summary["energy"] == pytest.approx(fine.energy, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "adaptive"), [(1, 3, False), (3, 2, True), (2, 1, False)]
+)
+def test_resume_on_other_ranks_after_a_move(before, after, adaptive, tmp_path):
+    geometry = shutil.copy(MESHES / "annulus.geo", tmp_path)
+    shared = {
+        "mesh.file": geometry,
+        "mesh.h": 0.1,
+        "bulk.epsilon": 0.1,
+        "surface.delta": 0.1,
+        "output.times": [5e-4],
+        "time.adaptive": adaptive,
+    }
+    liuwu(
+        "run",
+        "annulus",
+        *settings(shared | {"time.end": 5e-4}),
+        "--out",
+        tmp_path / "a",
+        ranks=before,
+    )
+    Simulation(load_case("annulus", shared | {"time.end": 1e-3})).run(
+        tmp_path / "whole", quiet=True
+    )
+    os.remove(geometry)
+    moved = (tmp_path / "a").rename(tmp_path / "déplacé: <&> ici")
+    liuwu("resume", moved, "--set", "time.end=1e-3", ranks=after)
+    assert_same_run(moved, tmp_path / "whole")
+
+
+@pytest.fixture
+def unbroken(case_file, tmp_path):
+    Simulation(load_case(case_file, BUSY)).run(tmp_path / "unbroken", quiet=True)
+    return tmp_path / "unbroken"
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_writes_a_checkpoint(number, ranks, case_file, tmp_path):
+    out, endless = tmp_path / "out", {"time.step": 1e-5, "time.end": 10, "output.every": 500}
+    process = start("run", case_file, *settings(endless), "--out", out, ranks=ranks)
+    wait_for(lambda: rows_in(out) > 1, process)
+    process.send_signal(number)
+    assert process.wait(60) == 128 + number
+    summary = read_summary(out)
+    assert summary["status"] == "interrupted" and summary["steps"] == rows_in(out) - 1
+    with h5py.File(out / "checkpoint.h5") as file:
+        assert file["history"].attrs["time"] == summary["time"]
+    later = {"time.end": (summary["steps"] + 600) * 1e-5}
+    resume(out, later, quiet=True)
+    Simulation(load_case(case_file, endless | later)).run(tmp_path / "whole", quiet=True)
+    assert_same_run(out, tmp_path / "whole")
+
+
+def assert_snapshots_are_sound(out, unbroken):
+    for name in ("bulk.xdmf", "surface.xdmf"):
+        if (out / name).exists():
+            (_, times, fields), (_, _, expected) = (
+                read_series(out / name),
+                read_series(unbroken / name),
+            )
+            for field, values in fields.items():
+                np.testing.assert_allclose(values, expected[field][: len(times)], atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_kill_9_at_any_moment(seed, case_file, unbroken, tmp_path):
+    rng, out = random.Random(seed), tmp_path / "out"
+    process = start("run", case_file, *settings(BUSY), "--out", out)
+    row = rng.randrange(450) if seed > 3 else -1  # the first few strike as the folder is made
+    wait_for(lambda: (out / "case.toml").exists() and rows_in(out) >= row, process)
+    time.sleep(rng.uniform(0, 0.01))
+    process.kill()
+    assert process.wait() == -signal.SIGKILL
+    assert_snapshots_are_sound(out, unbroken)
+    resume(out, quiet=True)
+    assert_same_run(out, unbroken)
+    assert not list(out.rglob("*.partial"))
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    if execute(["mount", "-t", "tmpfs", "-o", "size=12m", "tmpfs", disk], status=None).returncode:
+        pytest.skip("needs the right to mount a small file system")
+    yield disk
+    execute(["umount", "--lazy", disk])
+
+
+@pytest.mark.parametrize(("ranks", "row"), [(1, 10), (1, 160), (2, 40)])
+def test_a_full_disk(ranks, row, small_disk, case_file, unbroken):
+    out = small_disk / "out"
+    words = command("run", case_file, *settings(BUSY), "--out", out, ranks=ranks)
+    process = subprocess.Popen(words, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True)
+    wait_for(lambda: rows_in(out) >= row, process)
+    with open(small_disk / "ballast", "wb", buffering=0) as ballast:
+        while process.poll() is None:
+            with pytest.raises(OSError):
+                while True:
+                    ballast.write(bytes(1 << 20))
+    message = process.communicate()[1]
+    assert message.count("\n") == 1, message
+    assert process.returncode == 1 and "No space left" in message and "liuwu resume" in message
+    assert read_summary(out)["status"] == "failed"
+    assert_snapshots_are_sound(out, unbroken)
+    (small_disk / "ballast").unlink()
+    resume(out, quiet=True)
+    assert_same_run(out, unbroken)
+
+
+def test_results_open_while_the_run_goes_on_and_a_second_run_is_refused(case_file, tmp_path):
+    out = tmp_path / "out"
+    endless = {"time.step": 1e-5, "time.end": 3, "output.every": 100}
+    process = start("run", case_file, *settings(endless), "--out", out)
+    try:
+        wait_for((out / "bulk.xdmf").exists, process)
+        with h5py.File(next(out.glob("hdf5/snapshots-*.h5"))):  # a viewer holds a file open
+            counts = set()
+            while len(counts) < 5:
+                _, times, fields = read_series(out / "bulk.xdmf")
+                assert fields["phi"].any(axis=1).all()
+                counts.add(len(times))
+        assert len(plot(out)) == 4
+        for second in (["run", case_file, "--overwrite", "--out", out], ["resume", out]):
+            assert "in use by another run" in liuwu(*second, status=2).stderr
+    finally:
+        process.terminate()
+    assert process.wait() == 143
+    np.testing.assert_array_equal(np.diff(read_rows(out)["step"]), 1)
+
+
+def test_cold_cache_two_at_once_and_after_a_kill(case_file, tmp_path):
+    cache = tmp_path / "cache"
+    environment = {"LIUWU_CACHE": str(cache)}
+    killed = start("run", case_file, "--out", tmp_path / "killed", environment=environment)
+    wait_for(lambda: list(cache.glob("libffcx_*.c")), killed)
+    os.killpg(killed.pid, signal.SIGKILL)
+    killed.wait()
+    assert len(list(cache.glob("*.c"))) > len(list(cache.glob("*.c.cached")))
+    runs = [
+        start("run", case_file, "--out", tmp_path / name, environment=environment) for name in "ab"
+    ]
+    assert [run.wait(200) for run in runs] == [0, 0]
+    assert_same_run(tmp_path / "a", tmp_path / "b", tolerance=0)
+
+
+def test_a_failed_solve_can_go_on_with_another_solver(tmp_path):
+    Simulation(small_case(overrides={"time.end": 0.01})).run(tmp_path, quiet=True)
+    starved = {"solver.method": "iterative", "solver.petsc_options": {"ksp_max_it": 1}}
+    with pytest.raises(RunError, match="did not converge"):
+        resume(tmp_path, starved | {"time.end": 0.02}, quiet=True)
+    assert read_summary(tmp_path)["status"] == "failed"
+    assert (
+        resume(tmp_path, {"solver.method": "direct", "solver.petsc_options": {}}, quiet=True)[
+            "steps"
+        ]
+        == 20
+    )
+
+
+def test_what_a_resume_refuses(tmp_path):
+    with pytest.raises(InputError, match="no run to resume"):
+        resume(tmp_path)
+    Simulation(small_case()).run(tmp_path, quiet=True)
+    with pytest.raises(InputError, match=r"bulk\.epsilon: a resumed run cannot change it"):
+        resume(tmp_path, {"bulk.epsilon": 1})
+    with pytest.raises(InputError, match=r"time\.end: the run is at t = 0\.02 already"):
+        resume(tmp_path, {"time.end": 0.01})
+    case_file, checkpoint = tmp_path / "case.toml", tmp_path / "checkpoint.h5"
+    case_file.write_text(case_file.read_text().replace("0.21", "0.3"))
+    with pytest.raises(InputError, match=r"case\.toml: bulk\.epsilon"):
+        resume(tmp_path)
+    with h5py.File(checkpoint, "r+") as file:
+        file.attrs["format_version"] = folder.FORMAT_VERSION + 1
+    with pytest.raises(InputError, match="upgrade"):
+        resume(tmp_path)
+    checkpoint.write_bytes(checkpoint.read_bytes()[:5000])
+    with pytest.raises(InputError, match="is damaged"):
+        resume(tmp_path)
+    assert len(read_rows(tmp_path)) == 21
+
+
+@pytest.mark.parametrize("name", ["format_1_fixed", "format_1_adaptive"])
+def test_folders_of_every_release_open_and_resume(name, tmp_path):
+    """Never write these fixtures again: a new format adds a folder, and the old ones stay."""
+    old = shutil.copytree(ROOT / "tests/fixtures" / name, tmp_path / "old")
+    rows, (_, times, fields) = read_rows(old), read_series(old / "bulk.xdmf")
+    assert len(plot(old)) == 4
+    summary = resume(old, {"time.end": 0.02}, quiet=True)
+    np.testing.assert_array_equal(read_rows(old)[: len(rows)], rows)
+    np.testing.assert_array_equal(
+        read_series(old / "bulk.xdmf")[2]["phi"][: len(times)], fields["phi"]
+    )
+    fresh = Simulation(load_case(old / "case.toml")).run(tmp_path / "fresh", quiet=True)
+    # A later release may choose its adaptive steps otherwise, within the tolerance.
+    assert summary["energy"] == pytest.approx(
+        fresh["energy"], rel=1e-3 if "adaptive" in name else 1e-9
+    )
