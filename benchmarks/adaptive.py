@@ -64,8 +64,9 @@ def compare(name: str) -> None:
     steps = cost_at_error(errors, [each.steps for each in fixed], error)
     row(
         f"… faster than the fixed step of equal error, at {COMPARED:.0e}",
-        f"{seconds / adaptive.seconds:.1f}×: {adaptive.seconds:.1f} s for {adaptive.steps:,} steps and "
-        f"{adaptive.factorizations} factorisations, against {seconds:.0f} s for {steps:,.0f} steps",
+        f"{seconds / adaptive.seconds:.1f}×: {adaptive.seconds:.1f} s for "
+        f"{adaptive.steps:,} steps and {adaptive.factorizations} factorisations, "
+        f"against {seconds:.0f} s for {steps:,.0f} steps",
         f"{TARGETS[name]}×",
         seconds / adaptive.seconds >= TARGETS[name],
     )

@@ -118,7 +118,8 @@ def newton() -> None:
     assert 0.8 < order < 1.2, "backward Euler must converge to the same solution, at first order"
     ratio = cost_at_error(errors, costs, error) / np.array(own_times)
     steps = cost_at_error(errors, counts, error)
-    measure = f"time to an error of {error:.1e} on `sine`: faster than Newton (100 steps against {steps:.0f})"
+    measure = f"time to an error of {error:.1e} on `sine`: faster than Newton"
+    measure += f" (100 steps against {steps:.0f})"
     row(measure, spread(ratio), "30×", np.median(ratio) >= 30)
 
 

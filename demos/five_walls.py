@@ -54,7 +54,7 @@ for axes, (model, settings) in zip(panels, WALLS.items(), strict=True):
         x, y, space.dofmap.list, last.phi.x.array, shading="gouraud", **colours
     )
     axes.tricontour(x, y, space.dofmap.list, first.phi.x.array, [0], colors="w", linestyles=":")
-    floor = np.flatnonzero(y == 0)[np.argsort(x[y == 0])]
+    floor = sorted(np.flatnonzero(y < 1e-9), key=x.take)
     if last.psi is not None:
         axes.pcolormesh(
             x[floor], [-0.045, -0.015], [last.phi.x.array[floor]] * 2, shading="gouraud", **colours

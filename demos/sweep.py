@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from liuwu_fem import Simulation, load_case
 
-KAPPAS = [0.0, 0.1, 1.0, 10.0]
+KAPPAS = [1.0, 2.0, 5.0, 10.0]
 
 world = MPI.COMM_WORLD
 group_size = min(int(sys.argv[1]) if len(sys.argv) > 1 else 1, world.size)

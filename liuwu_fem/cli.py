@@ -112,8 +112,8 @@ def _serve(options: Namespace) -> None:
 def _solve(options: Namespace) -> None:
     comm = _world()
     from .case.loading import load_runnable_case, parse_setting
-    from .parallel import from_root, on_root
-    from .results import folder
+    from .parallel import from_root, machine_share, on_root
+    from .results import folder, space
 
     overrides = dict(map(parse_setting, options.set))
     if options.command == "resume":
@@ -126,9 +126,16 @@ def _solve(options: Namespace) -> None:
 
     case = from_root(comm, lambda: load_runnable_case(options.case, overrides))
     out = options.out or Path("results", Path(options.case).stem)
+    for key, value in case.solver.petsc_options.items():
+        if key.lstrip("-").startswith("log_"):  # PETSc reads these only as it starts
+            options.petsc += [f"-{key.lstrip('-')}", *([] if value is True else [str(value)])]
     shared = {"overwrite": options.overwrite, "quiet": options.quiet}
     if options.command == "run":
+        from .mesh.source import expected_nodes
+
+        share = machine_share(comm)
         on_root(comm, lambda: folder.check_is_free(out, options.overwrite, case))
+        on_root(comm, lambda: space.check_room(out, case, expected_nodes(case, share), clears=True))
         backend.load_dolfinx(options.petsc)
         from .simulation import Simulation
 

@@ -42,13 +42,14 @@ class Evolution:
         self.forms, self.domain = stepper.operators.forms, stepper.operators.forms.domain
         self._guard = StabilityGuard(stepper, tally.rises, tally.warned)
         self._steady = SteadyWatch(stepper, case.time.stop_when_steady, tally.steady_streak)
+        watches = self._guard.observe, self._steady.observe
         self.control: FixedSteps | AdaptiveSteps
         if case.time.adaptive:
             place = tally.step, tally.time, Ladder(**tally.control)
-            self.control = AdaptiveSteps(stepper, case, front, *place, self._watch)
+            self.control = AdaptiveSteps(stepper, case, front, *place, watches)
         else:
             clock = Clock(**tally.control)
-            self.control = FixedSteps(stepper, case, front, tally.step, clock, self._watch)
+            self.control = FixedSteps(stepper, case, front, tally.step, clock, watches)
             if self.control.memory != clock:
                 self._note_shortened(self.control.memory.tau)
         self.state = self._state()
@@ -111,10 +112,6 @@ class Evolution:
             drift = abs(mass - tally.start_masses[name])
             tally.mass_drift[name] = max(tally.mass_drift[name], drift)
         tally.stepping_seconds += perf_counter() - started
-
-    def _watch(self, old: Level, new: Level) -> None:
-        self._guard.observe(old, new)
-        self._steady.observe(new)
 
     def _masses(self) -> dict[str, float]:
         return {

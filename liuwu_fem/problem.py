@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from petsc4py import PETSc
 
 from .case.schema import Case, source_of
 from .errors import InputError
@@ -34,19 +35,24 @@ def domain_of_case(case: Case, comm: Comm) -> Domain:
 
 
 def domain_of_data(case: Case, comm: Comm, data: MeshData | None) -> Domain:
+    _prepare(comm)
     wall = _wall(case, comm, data)
-    return Domain(*distribute(comm, data), data, wall)
+    return Domain(comm, *distribute(comm, data), data, wall)
 
 
 def domain_of_mesh(case: Case, mesh: Any, facet_tags: Any) -> Domain:
+    _prepare(mesh.comm)
     data, ids = collect(mesh, facet_tags)
-    return Domain(mesh, ids, data, _wall(case, mesh.comm, data))
+    return Domain(mesh.comm, mesh, ids, data, _wall(case, mesh.comm, data))
+
+
+def _prepare(comm: Comm) -> None:
+    abort_on_uncaught_exceptions()
+    limit_loaded_libraries()
+    PETSc.garbage_cleanup(comm)  # in parallel, earlier runs' matrices are freed only on request
 
 
 def _wall(case: Case, comm: Comm, data: MeshData | None) -> WallData | None:
-    abort_on_uncaught_exceptions()
-    limit_loaded_libraries()
-
     def find() -> WallData | None:
         assert data is not None
         if case.mesh.file:

@@ -47,13 +47,9 @@ def accuracy(folder: Path) -> Iterator[Claim]:
 
 def step(result: Result) -> Iterator[Claim]:
     phi = shapes.on_grid(result)
-    spread = np.ptp(phi, axis=0).max() / np.ptp(phi)
-    yield Claim(
-        "step",
-        "φ is nearly constant in y",
-        f"it varies by {spread:.1%} of its range",
-        spread < 0.05,
-    )
+    whole, inner = (np.ptp(rows, axis=0).max() / np.ptp(phi) for rows in (phi, phi[25:76]))
+    measured = f"it varies by {whole:.0%} of its range, and by {inner:.1%} over the middle half"
+    yield Claim("step", "φ is nearly constant in y", measured, whole < 0.05)
 
 
 def sine(result: Result) -> Iterator[Claim]:
@@ -83,7 +79,8 @@ def wall(result: Result) -> Iterator[Claim]:
     yield Claim(
         "wall",
         "it ends in a central disc of −1",
-        f"radius {radius:.3f} at ({centre[0]:.3f}, {centre[1]:.3f}), round to {misfit:.1%}, φ = {middle:.2f}",
+        f"radius {radius:.3f} at ({centre[0]:.3f}, {centre[1]:.3f}), "
+        f"round to {misfit:.1%}, φ = {middle:.2f}",
         misfit < 0.02 and np.allclose(centre, 0.5, atol=0.01) and middle < -0.9,
     )
 
@@ -169,7 +166,8 @@ def everywhere(results: Mapping[str, Result], warnings: Mapping[str, str]) -> It
     yield Claim(
         "all",
         "stabilisers below the theorem's suffice",
-        f"B1 goes down to {min(shares):.2f} of its bound; warnings in {', '.join(warned) or 'no case'}",
+        f"B1 goes down to {min(shares):.2f} of its bound; "
+        f"warnings in {', '.join(warned) or 'no case'}",
         min(shares) < 1 and not warned,
     )
 

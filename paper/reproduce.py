@@ -70,7 +70,8 @@ def report(results: Mapping[str, Result], warnings: Mapping[str, str]) -> str:
         rises = sum(energy[1:] > energy[:-1] + 1e-10)
         masses = (f"{round(table[mass][-1], 6) + 0:g}" for mass in ("bulk_mass", "surface_mass"))
         lines.append(
-            f"| `{name}` | {energy[0]:.6f} → {energy[-1]:.6f} | {rises} of {len(energy) - 1} | {' | '.join(masses)} |"
+            f"| `{name}` | {energy[0]:.6f} → {energy[-1]:.6f} | "
+            f"{rises} of {len(energy) - 1} | {' | '.join(masses)} |"
         )
     return "\n".join(lines)
 

@@ -46,11 +46,13 @@ def slope(sizes, errors):
     ids=[*WALLS, "kappa_0", "mobilities"],
 )
 def test_disc_modes_converge_as_h_squared(mode):
-    sizes, rates, fields = zip(*(mode_errors(mode, h, 800) for h in (0.2, 0.1, 0.05)), strict=True)
+    # Allen-Cahn's rate is right to 2e-4 on the coarsest mesh, where its error terms cancel.
+    meshes = (0.05, 0.025, 0.0125) if mode.wall == "allen_cahn" else (0.1, 0.05, 0.025)
+    sizes, rates, fields = zip(*(mode_errors(mode, h, 1600) for h in meshes), strict=True)
     print(f"rate errors {rates}, order {slope(sizes, rates):.2f}; L2 {slope(sizes, fields):.2f}")
     assert 1.8 < slope(sizes, rates) < 2.3
     assert 1.8 < slope(sizes, fields) < 2.3
-    assert rates[-1] < 3e-3
+    assert rates[-1] < 1e-3
 
 
 @pytest.mark.parametrize("kappa", [0.7, 0])

@@ -1,11 +1,12 @@
 """Adaptive steps hold the error, and a steady run ends."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from exact_modes import Mode
 from helpers import DISC, WALLS, last_state, read_rows, read_series, small_case
 
-from liuwu_fem import Simulation, load_case
+from liuwu_fem import Simulation
 from liuwu_fem.solver import linear
 from liuwu_fem.solver.stepper import Stepper
 
@@ -31,20 +32,19 @@ def test_the_error_falls_with_the_tolerance_at_second_order():
     assert 0.55 < np.polyfit([-4, -5, -6, -7], np.log10(errors), 1)[0] < 0.85  # tolerance^(2/3)
 
 
-def test_the_estimate_is_the_true_local_error():
-    """Start each step from the exact history of a decaying mode, and compare where it lands."""
-    mode = Mode()
-    simulation = Simulation(load_case(mode.tables(0.2, 1000)), initial=mode.shape)
-    *_, before, last = (state.phi.x.array for state in simulation)
-    rate = np.log(last @ last / (before @ before)) / 2 / (-1 / mode.rate / 1000)
-    stepper, history = simulation._evolution.stepper, simulation._evolution.control.level.history
-    for tau in (1e-3, 4e-3):
-        back = np.exp(-rate * tau)
-        changes = last * (1 - back), last * (back - back**2)
-        old = stepper.level(type(history)(0, tau, last, changes, history.lifts, history.potentials))
-        new = stepper.step(old, tau, tau)
-        (true,) = stepper.root_mean_squares(new.history.phi - last / back)
-        assert stepper.local_error(old, new) == pytest.approx(true, rel=0.3)
+@pytest.mark.parametrize("damping", [0, 300], ids=["truncation", "stabilisers"])
+def test_the_estimate_is_the_true_local_error(damping):
+    """Take a long step from the history of a very fine run, and compare where the two land."""
+    smooth = {"bulk.initial": "0.6*x + 0.3*x*y", "time.step": 1e-5, "time.end": 0.054}
+    fine = [state.phi.x.array for state in Simulation(small_case(mesh=DISC, overrides=smooth))]
+    tau, (earlier, before, now, truth) = 1e-3, fine[-301::100]
+    damped = smooth | {"stabilization.A1": damping, "stabilization.A2": damping}
+    evolution = Simulation(small_case(mesh=DISC, overrides=damped))._evolution
+    stepper, changes = evolution.stepper, (now - before, before - earlier)
+    old = stepper.level(replace(evolution.control.level.history, tau=tau, phi=now, changes=changes))
+    new = stepper.step(old, tau, tau)
+    (true,) = stepper.root_mean_squares(new.history.phi - truth)
+    assert stepper.local_error(old, new) == pytest.approx(true, rel=0.3)
 
 
 def test_every_accepted_step_is_within_the_tolerance():

@@ -21,7 +21,8 @@ def test_the_public_interface_keeps_its_promises():
     """Add to this list; never take from it."""
     promised = {
         "load_case": "source overrides",
-        "Simulation": "case comm mesh facet_tags initial surface_initial potential surface_potential",
+        "Simulation": "case comm mesh facet_tags initial surface_initial "
+        "potential surface_potential",
         "resume": "folder overrides comm quiet observer",
         "convergence": "case steps reference out overwrite comm quiet",
         "plot": "folder movie",
@@ -120,7 +121,7 @@ def test_progress_shows_the_time_left(terminal, case_file, tmp_path):
 @pytest.mark.parametrize("absent", ["dolfinx", "mpi4py"])
 def test_without_dolfinx(absent, tmp_path):
     def run(*words, status=0):
-        code = f"import sys; sys.modules['{absent}'] = None; from liuwu_fem.cli import main; sys.exit(main())"
+        code = f"import sys; sys.modules['{absent}'] = None; import liuwu_fem.__main__"
         return execute([sys.executable, "-c", code, *words], status, tmp_path)
 
     assert "convergence" in run("--help").stdout

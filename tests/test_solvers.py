@@ -81,6 +81,13 @@ def test_a_bad_petsc_option_is_named():
         Simulation(small_case(overrides={"solver.petsc_options": {"ksp_type": "nonsense"}}))
 
 
+def test_a_misspelt_option_is_reported_and_a_tolerance_chooses_nothing(caplog):
+    simulation = Simulation(small_case(overrides={"solver.petsc_options": {"ksp_rtol": 1e-3}}))
+    assert solvers_of(simulation).name == "ldl" and not caplog.messages
+    Simulation(small_case(overrides={"solver.petsc_options": {"ksp_rtol": 1, "kps_type": "cg"}}))
+    assert "did not use kps_type;" in caplog.text
+
+
 def test_mumps_recovers_from_a_short_workspace():
     mesh = BOX | {"cells": [12, 12, 12]}
     starved = Simulation(

@@ -39,9 +39,9 @@ class Domain:
     """`data` is the whole mesh on rank 0, and None elsewhere. Making one is collective."""
 
     def __init__(
-        self, mesh: Any, ids: np.ndarray, data: MeshData | None, wall: WallData | None
+        self, comm: Any, mesh: Any, ids: np.ndarray, data: MeshData | None, wall: WallData | None
     ) -> None:
-        self.comm, self.mesh, self.data = mesh.comm, mesh, data
+        self.comm, self.mesh, self.data = comm, mesh, data
         self.dimension: int = mesh.topology.dim
         self.nodes = Nodes(mesh, ids)
         self.surface = Surface(mesh, ids, self.nodes, wall) if wall else None

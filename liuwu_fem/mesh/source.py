@@ -1,6 +1,8 @@
 """Make or read the mesh that a case names."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import h5py
@@ -12,26 +14,45 @@ from .cleaning import MeshError, clean
 from .data import MeshData
 
 
+def expected_nodes(case: Case, share: float) -> float:
+    """Of a built-in shape, which is refused if it cannot fit; 0 for a file.
+
+    `share` is the part of the ranks that run on this machine.
+    """
+    mesh = case.mesh
+    dimension = len(mesh.cells) or (2 if mesh.shape == "disc" else 3)
+    if mesh.cells:
+        nodes = math.prod(count + 1.0 for count in mesh.cells)
+    else:
+        nodes = 3.5 * min(mesh.radius / mesh.h, 1e50) ** dimension if mesh.shape else 0
+    with _naming_the_key(case):
+        capacity.check(nodes, dimension, share)
+    return nodes
+
+
 def load_mesh(case: Case, share: float = 1.0) -> MeshData:
-    """`share` is the part of the ranks that run on this machine."""
-    try:
-        data = _read(case.mesh) if case.mesh.file else _build(case.mesh, share)
+    expected_nodes(case, share)
+    with _naming_the_key(case):
+        data = _read(case.mesh) if case.mesh.file else _build(case.mesh)
         capacity.check(len(data.points), data.dimension, share)
-        return data
+    return data
+
+
+@contextlib.contextmanager
+def _naming_the_key(case: Case) -> Iterator[None]:
+    try:
+        yield
     except MeshError as error:
         key = "file" if case.mesh.file else "cells" if case.mesh.cells else "h"
         subject = case.mesh.file or f"the {case.mesh.shape}"
         raise InputError(f"{source_of(case)}: mesh.{key}: {subject} {error}") from None
 
 
-def _build(mesh: Mesh, share: float) -> MeshData:
+def _build(mesh: Mesh) -> MeshData:
     if mesh.cells:
-        capacity.check(math.prod(count + 1.0 for count in mesh.cells), len(mesh.cells), share)
         return shapes.grid(mesh.size, mesh.cells)
     from .gmsh_files import run_program
 
-    dimension = 2 if mesh.shape == "disc" else 3
-    capacity.check(3.5 * min(mesh.radius / mesh.h, 1e50) ** dimension, dimension, share)
     return clean(run_program(shapes.round_geometry(mesh.shape, mesh.radius, mesh.h)))
 
 

@@ -94,7 +94,7 @@ def clear(path: Path) -> None:
         file.unlink()
 
 
-def write_atomically(path: Path, data: bytes | memoryview, durable: bool = False) -> None:
+def write_atomically(path: Path, data: bytes, durable: bool = False) -> None:
     """Readers see the old file or the new. `durable` makes that hold through a power cut too."""
     partial = path.with_name(path.name + PARTIAL)
     try:

@@ -21,7 +21,7 @@ def new_file(path: Path, durable: bool = False) -> Iterator[Any]:
     with h5py.File(image, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         yield file
-    write_atomically(path, image.getbuffer(), durable)
+    write_atomically(path, image.getvalue(), durable)
 
 
 def open_file(path: Path) -> Any:

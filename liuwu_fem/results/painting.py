@@ -46,12 +46,12 @@ class FlatPainter:
         outline = LineCollection(
             ends, colors="0.1", linewidths=_WALL_POINTS + 1.4, capstyle="round"
         )
-        band = LineCollection(
-            ends, linewidths=_WALL_POINTS, cmap=COLOURS, norm=scale, capstyle="round"
-        )
-        band.set_array(phi[self._segments].mean(axis=1))
         axes.add_collection(outline)
-        axes.add_collection(band)
+        psi = phi[self._segments].mean(axis=1)
+        # Round ends fill the corners. Square ones on top put each colour back in its place.
+        for style in ("round", "butt"):
+            colours = {"array": psi, "cmap": COLOURS, "norm": scale}
+            axes.add_collection(LineCollection(ends, lw=_WALL_POINTS, capstyle=style, **colours))
         axes.set(aspect="equal", xlabel="$x$", ylabel="$y$")
         axes.margins(0.03)
 

@@ -27,7 +27,9 @@ def snapshots_left(case: Case, time: float) -> int:
     return 2 + listed + (_steps_left(case, time) // case.output.every if case.output.every else 0)
 
 
-def check_room(path: Path, case: Case, nodes: int, time: float = 0.0, clears: bool = False) -> None:
+def check_room(
+    path: Path, case: Case, nodes: float, time: float = 0.0, clears: bool = False
+) -> None:
     existing = next(each for each in (path, *path.absolute().parents) if each.exists())
     free = shutil.disk_usage(existing).free
     if clears:

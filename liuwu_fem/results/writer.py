@@ -31,6 +31,9 @@ class Writer:
         """What the folder holds beyond `last_step` is dropped, to be computed again."""
         self._path = path
         kept = self._kept_entries(last_step)
+        for file in folder.own_files(path):
+            if file.suffix == folder.PARTIAL:
+                file.unlink()
         if not (path / folder.MESH).exists():
             _write_mesh(path / folder.MESH, mesh, wall)
         folder.write_atomically(path / folder.CASE, case_text.encode(), durable=True)

@@ -10,8 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from ..case.schema import Case
 from ..errors import RunError
-from .fixed import Observer
-from .guard import energy_scale
+from .guard import Watches, energy_scale
 from .stabilizers import UndefinedPotential
 from .stepper import BlowUp, Level, Stepper
 
@@ -57,9 +56,9 @@ class AdaptiveSteps:
         step: int,
         time: float,
         ladder: Ladder,
-        watch: Observer,
+        watches: Watches,
     ) -> None:
-        self._stepper, self._settings, self._watch = stepper, case.time, watch
+        self._stepper, self._settings, self._watches = stepper, case.time, watches
         end = case.time.end
         self._stops = sorted({0.0, end, *(t for t in case.output.times if t < end)})
         self.front, self.step, self.memory = front, step, ladder
@@ -113,7 +112,8 @@ class AdaptiveSteps:
         room = int(math.log(_SAFETY / max(excess, 1e-9), _ERROR_PER_RUNG))
         ladder.calm = ladder.calm + 1 if room >= 1 else 0
         ladder.climb = max(1, min(room, _MAX_CLIMB))
-        self._watch(old, new)
+        for watch in self._watches:
+            watch(old, new)
         return new
 
     def _move(self, rungs: int) -> None:

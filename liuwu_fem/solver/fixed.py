@@ -1,15 +1,13 @@
 """Steps of one length, which the stability theorem covers."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..case.schema import Case
+from .guard import Watches
 from .stepper import Level, Stepper
 
 _MULTIPLE = 1e-9
-
-Observer = Callable[[Level, Level], None]
 
 
 def is_multiple(span: float, step: float) -> bool:
@@ -34,9 +32,9 @@ class FixedSteps:
     """`level` is the state at `step`, and the one that the next step starts from."""
 
     def __init__(
-        self, stepper: Stepper, case: Case, level: Level, step: int, clock: Clock, watch: Observer
+        self, stepper: Stepper, case: Case, level: Level, step: int, clock: Clock, watches: Watches
     ) -> None:
-        self._stepper, self._watch, self._end = stepper, watch, case.time.end
+        self._stepper, self._watches, self._end = stepper, watches, case.time.end
         self.level, self.step, now = level, step, level.history.time
         if not is_multiple(self._end - clock.time, clock.tau):  # a resumed run with a new end
             clock = Clock(step, now, even_step(self._end - now, case.time.step))
@@ -63,5 +61,6 @@ class FixedSteps:
         clock, step = self.memory, self.step + 1
         time = self._end if step == self._last else clock.time + (step - clock.step) * clock.tau
         new = self._stepper.step(self._stepper.with_step(self.level, clock.tau), clock.tau, time)
-        self._watch(self.level, new)
+        for watch in self._watches:
+            watch(self.level, new)
         self.level, self.step = new, step

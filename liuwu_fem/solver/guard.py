@@ -1,6 +1,7 @@
 """Watch a run for stabilisers that are too small, and for a state that has stopped changing."""
 
 from collections import deque
+from collections.abc import Callable, Sequence
 
 from ..errors import warn
 from .stepper import Level, Stepper
@@ -9,6 +10,8 @@ _RISES, _WINDOW = 5, 20
 _ROUND_OFF = 1e-11
 _STEADY_STEPS = 10
 _DEFAULT_STEADY_RATE = 1e-6
+
+Watches = Sequence[Callable[[Level, Level], None]]
 
 
 def energy_scale(stepper: Stepper, level: Level) -> float:
@@ -43,8 +46,8 @@ class SteadyWatch:
         self._stepper, self.streak = stepper, streak
         self._rate = _DEFAULT_STEADY_RATE if setting is True else float(setting)
 
-    def observe(self, level: Level) -> None:
-        m, limit = level.measures, (self._rate * level.history.tau) ** 2
+    def observe(self, old: Level, new: Level) -> None:
+        m, limit = new.measures, (self._rate * new.history.tau) ** 2
         slow = m.bulk_change < limit * self._stepper.volume
         slow &= m.wall_change <= limit * self._stepper.wall_area
         self.streak = self.streak + 1 if slow else 0

@@ -28,6 +28,16 @@ from petsc4py import PETSc
 _MAX_BACKWARD_ERROR = 1e-9
 _CACHE_SHARE = 0.25
 _MAX_CACHED = 6
+# Options that only tune the iterative solver, in case it is chosen, or that only report.
+_NO_CHOICE = (
+    "ksp_rtol",
+    "ksp_atol",
+    "ksp_max_it",
+    "ksp_gmres_",
+    "fieldsplit_",
+    "pc_fieldsplit_",
+    "log_",
+)
 # What an adaptive run is taken to need, since nobody knows beforehand.
 _ADAPTIVE_STEPS, _ADAPTIVE_FACTORIZATIONS = 3000, 20
 
@@ -73,11 +83,11 @@ class LinearSolvers:
         self.name = ""
 
     def _solver_options(self) -> dict[str, object]:
-        """The user's options for PETSc's solvers, from the case and the command line."""
-        given = {key.lstrip("-"): value for key, value in self._options.items()}
-        given |= PETSc.Options().getAll()
-        prefixes = ("ksp_", "pc_", "mat_", "fieldsplit_")
-        return {key: value for key, value in given.items() if key.startswith(prefixes)}
+        """The user's options that call for a solver of PETSc's, whichever the method."""
+        given = PETSc.Options().getAll()
+        given = {key: v for key, v in given.items() if key.startswith(("ksp_", "pc_", "mat_"))}
+        given = {key.lstrip("-"): value for key, value in self._options.items()} | given
+        return {key: value for key, value in given.items() if not key.startswith(_NO_CHOICE)}
 
     def _method_of_options(self) -> str | None:
         options = self._solver_options()
@@ -137,7 +147,3 @@ class LinearSolvers:
         for item in (matrix, x, product):
             item.destroy()
         return bool(gathered(self._comm, errors.max(initial=0)).max() < _MAX_BACKWARD_ERROR)
-
-    def close(self) -> None:
-        while self._cache:
-            self._cache.popitem()[1].close()

@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
-from ..errors import RunError
+from ..errors import RunError, warn
 from ..model.forms import Coefficients
 from ..model.matrices import as_petsc
 from ..model.operators import Operators
@@ -42,15 +42,20 @@ _KRYLOV = {
 
 
 @contextlib.contextmanager
-def _options(defaults: Options, chosen: Options) -> Iterator[None]:
+def _options(comm: Any, defaults: Options, chosen: Options) -> Iterator[None]:
     """The command line beats the case's options, and those beat the defaults."""
     database = PETSc.Options()
-    wanted = {**defaults, **{key.lstrip("-"): value for key, value in chosen.items()}}
+    chosen = {key.lstrip("-"): value for key, value in chosen.items()}
+    wanted = {**defaults, **chosen}
     added = [key for key in wanted if not database.hasName(key)]
     for key in added:
         database[key] = wanted[key]
     try:
         yield
+        if comm.rank == 0 and (
+            unused := [k for k in added if k in chosen and not database.used(k)]
+        ):
+            warn(f"solver.petsc_options: PETSc did not use {', '.join(unused)}; check the names")
     except PETSc.Error as error:
         reason = str(error).strip().splitlines()[-1].partition("] ")[2] or f"code {error.ierr}"
         raise RunError(
@@ -103,7 +108,7 @@ class FactorSolver(_KspSolver):
         defaults: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "lu"}
         if PETSc.Sys.hasExternalPackage("mumps"):
             defaults |= {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-        with _options(defaults, chosen):
+        with _options(comm, defaults, chosen):
             self._ksp.setFromOptions()
             self._ksp.setUp()
             pc = self._ksp.getPC()
@@ -163,7 +168,7 @@ class KrylovSolver(_KspSolver):
         super().__init__(matrix, shifted)
 
         numbers = np.arange(first, first + len(field), dtype=PETSc.IntType)
-        with _options(_KRYLOV, chosen):
+        with _options(comm, _KRYLOV, chosen):
             self._ksp.setFromOptions()
             pc = self._ksp.getPC()
             if pc.getType() == "fieldsplit":

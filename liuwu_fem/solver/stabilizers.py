@@ -94,7 +94,7 @@ class Stabilizers:
         for index, (values, old) in enumerate(zip(extremes, self.ranges, strict=True)):
             if old.holds(values):
                 continue
-            width = old.high - old.low
+            width = max(old.high - old.low, 1e-3)
             reach = width / 2 if trial and self.any_automatic else math.inf
             low = max(min(values[0], old.low), old.low - reach)
             high = min(max(values[1], old.high), old.high + reach)
