@@ -25,6 +25,7 @@ from liuwu_fem.model.potentials import Potential
     [
         ("-x^2", -9),
         ("2^x^2", 512),
+        ("2×x − 3·y – cos(π)", 13),
         ("x**-1 * 6 / 4", 0.5),
         ("2*(x > 1) - (x <= 1)", 2),
         ("(x > 1) + (y < 1)", 2),

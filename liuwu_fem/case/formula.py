@@ -14,6 +14,8 @@ MAX_LENGTH = 2000
 MAX_DEPTH = 100
 RANDOM_PREFIX = "random:"
 
+# `^`, and what a formula pasted from a paper or a word processor holds.
+_SYMBOLS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi"})
 _OPERATORS: dict[type, str] = {
     ast.Add: "add",
     ast.Sub: "subtract",
@@ -63,7 +65,7 @@ class _Reader:
     def read(self, text: str) -> Expression:
         if len(text) > MAX_LENGTH:
             raise FormulaError(f"the formula is longer than {MAX_LENGTH} characters; shorten it")
-        source = " ".join(text.split()).replace("^", "**")
+        source = " ".join(text.split()).translate(_SYMBOLS)
         if stray := re.search(r"[^A-Za-z0-9_ .,+\-*/()<>=!]", source):
             raise FormulaError(f"a formula cannot hold {stray.group()!r}; remove or replace it")
         try:
