@@ -16,7 +16,12 @@ from .harness import cost_at_error, header, row
 
 TARGETS = {"pfhub_1b": 5, "adsorption": 5, "droplet": 1}
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6)
-COMPARED, REFERENCE = 1e-4, 1e-7
+REFERENCE = 1e-7
+# Above this error a run has coarsened along another path, and the error says little. The target
+# is judged at the loosest tolerance that stays below it.
+RESOLVED = 1e-2
+# Fixed steps are halved no further once they have lost by this many times the target.
+ENOUGH = 1.5
 # Errors are taken at end/2¹⁰, end/2⁹, ..., end, which fixed steps of end/(2¹⁰ n) all meet.
 HALVINGS = 10
 
@@ -55,21 +60,29 @@ def compare(name: str) -> None:
     measure = f"`{name}`: error at tolerances {TOLERANCES[0]:.0e} to {TOLERANCES[-1]:.0e}"
     row(measure, ", ".join(f"{e:.1e}" for e in errors), "falls", (np.diff(errors) < 0).all())
 
-    adaptive, end = runs[COMPARED], load_case(name).time.end
-    error, fixed = adaptive.error(reference), []
-    while not fixed or fixed[-1].error(reference) > error:
-        fixed.append(run(name, adaptive=False, step=end / 2 ** (HALVINGS + len(fixed))))
-    errors = [each.error(reference) for each in fixed]
-    seconds = cost_at_error(errors, [each.seconds for each in fixed], error)
-    steps = cost_at_error(errors, [each.steps for each in fixed], error)
-    row(
-        f"… faster than the fixed step of equal error, at {COMPARED:.0e}",
-        f"{seconds / adaptive.seconds:.1f}×: {adaptive.seconds:.1f} s for "
-        f"{adaptive.steps:,} steps and {adaptive.factorizations} factorisations, "
-        f"against {seconds:.0f} s for {steps:,.0f} steps",
-        f"{TARGETS[name]}×",
-        seconds / adaptive.seconds >= TARGETS[name],
+    judged = next(
+        tolerance for tolerance in TOLERANCES if runs[tolerance].error(reference) < RESOLVED
     )
+    goal, budget = runs[judged].error(reference), ENOUGH * TARGETS[name] * runs[judged].seconds
+    end, fixed = load_case(name).time.end, []
+    while not fixed or (fixed[-1].error(reference) > goal and fixed[-1].seconds < budget):
+        fixed.append(run(name, adaptive=False, step=end / 2 ** (HALVINGS + len(fixed))))
+    fixed_errors = [each.error(reference) for each in fixed]
+
+    for tolerance in (t for t in TOLERANCES[1:] if t >= judged):
+        adaptive, error = runs[tolerance], runs[tolerance].error(reference)
+        if error < min(fixed_errors):
+            seconds, bound = fixed[-1].seconds, "over "
+            peer = f"{fixed[-1].steps:,} fixed steps took {seconds:.0f} s and left {fixed_errors[-1]:.1e}"
+        else:
+            seconds, bound = cost_at_error(fixed_errors, [r.seconds for r in fixed], error), ""
+            steps = cost_at_error(fixed_errors, [r.steps for r in fixed], error)
+            peer = f"{steps:,.0f} fixed steps took {seconds:.0f} s"
+        ratio = seconds / adaptive.seconds
+        own = f"{adaptive.steps:,} steps and {adaptive.factorizations} factorisations took"
+        verdict = (f"{TARGETS[name]}×", ratio >= TARGETS[name]) if tolerance == judged else ()
+        measure = f"… faster than fixed steps, at tolerance {tolerance:.0e}"
+        row(measure, f"{bound}{ratio:.1f}×: {own} {adaptive.seconds:.1f} s; {peer}", *verdict)
 
 
 def long_run() -> None:

@@ -65,6 +65,9 @@ def header() -> None:
 
 
 def cost_at_error(errors: list[float], costs: list[float], error: float) -> float:
-    """Interpolated, in logarithms, between the last two runs, which lie on either side of it."""
-    assert errors[-1] <= error <= errors[-2], "the runs do not bracket the error"
-    return float(np.exp(np.interp(np.log(error), np.log(errors[:-3:-1]), np.log(costs[:-3:-1]))))
+    """Interpolated, in logarithms, between the first run to reach the error and the one before."""
+    after = next(index for index, reached in enumerate(errors) if reached <= error)
+    if after == 0:
+        return costs[0]
+    pair = [after, after - 1]
+    return float(np.exp(np.interp(np.log(error), np.log(errors)[pair], np.log(costs)[pair])))

@@ -21,13 +21,14 @@ def snapshots(result: Result, chosen: slice) -> Figure:
 
 
 def curves(results: Mapping[str, Result]) -> Figure:
-    """The energy of all the results, then the masses of each."""
-    figure = Figure((4.3 * (1 + len(results)), 3.4), layout="constrained")
-    energy, *masses = figure.subplots(1, 1 + len(results))
+    """The energy of all the results, in linear and logarithmic time, then the masses of each."""
+    figure = Figure((4 * (2 + len(results)), 3.4), layout="constrained")
+    linear, logarithmic, *masses = figure.subplots(1, 2 + len(results))
     time = next(iter(results.values())).table["time"]
-    draw_curves(
-        energy, time, {name: r.table["energy"] for name, r in results.items()}, "energy $E$"
-    )
+    for axes, first in ((linear, 0), (logarithmic, 1)):
+        energies = {name: result.table["energy"][first:] for name, result in results.items()}
+        draw_curves(axes, time[first:], energies, "energy $E$")
+    logarithmic.set_xscale("log")
     for axes, (name, result) in zip(masses, results.items(), strict=True):
         both = {"bulk": result.table["bulk_mass"], "wall": result.table["surface_mass"]}
         draw_curves(axes, time, both, "mass")

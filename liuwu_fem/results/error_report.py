@@ -75,7 +75,7 @@ def _draw(study: Study, path: Path) -> None:
             (points,) = axes.loglog(steps, study["errors"][norm], marker, label=label)
             axes.loglog(steps, np.exp(intercept) * steps**slope, color=points.get_color(), lw=1)
     axes.set(xlabel=r"time step $\tau$", ylabel="error")
-    axes.set_xticks(steps, [f"{step:.3g}" for step in steps])
+    axes.set_xticks(steps, [f"{step:.3g}" for step in steps], rotation=45)
     axes.set_xticks([], minor=True)
     axes.grid(alpha=0.3)
     if axes.lines:

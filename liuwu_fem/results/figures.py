@@ -83,7 +83,9 @@ def field_figure(
 
 def add_colour_bar(figure: Figure, scale: Normalize, has_wall: bool) -> None:
     label = r"$\phi$ (bulk), $\psi$ (wall)" if has_wall else r"$\phi$"
-    figure.colorbar(ScalarMappable(scale, COLOURS), ax=figure.axes, label=label, aspect=28)
+    shrink = min(1, 5.5 / figure.get_figheight())
+    colours = ScalarMappable(scale, COLOURS)
+    figure.colorbar(colours, ax=figure.axes, label=label, aspect=28, shrink=shrink)
 
 
 def draw_curves(axes: Any, time: np.ndarray, curves: Mapping[str, np.ndarray], label: str) -> None:

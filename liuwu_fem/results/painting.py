@@ -54,6 +54,7 @@ class FlatPainter:
             axes.add_collection(LineCollection(ends, lw=_WALL_POINTS, capstyle=style, **colours))
         axes.set(aspect="equal", xlabel="$x$", ylabel="$y$")
         axes.margins(0.03)
+        axes.locator_params(nbins=4, steps=[1, 2, 5, 10])
 
     def close(self) -> None:
         """Nothing is held."""
