@@ -73,7 +73,8 @@ def compare(name: str) -> None:
         adaptive, error = runs[tolerance], runs[tolerance].error(reference)
         if error < min(fixed_errors):
             seconds, bound = fixed[-1].seconds, "over "
-            peer = f"{fixed[-1].steps:,} fixed steps took {seconds:.0f} s and left {fixed_errors[-1]:.1e}"
+            peer = f"{fixed[-1].steps:,} fixed steps took {seconds:.0f} s"
+            peer += f" and left {fixed_errors[-1]:.1e}"
         else:
             seconds, bound = cost_at_error(fixed_errors, [r.seconds for r in fixed], error), ""
             steps = cost_at_error(fixed_errors, [r.steps for r in fixed], error)

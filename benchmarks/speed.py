@@ -93,33 +93,32 @@ def unstructured() -> None:
 
 
 def newton() -> None:
-    """The error is the product's own at the paper's step. Its time includes all of its set-up."""
-    end = load_case("sine").time.end
-    with Worker("product", "sine", {"time.step": end / 4000}) as worker:
-        reference = np.array(worker.ask(steps=4000, field=True)["phi"])
+    """Each halves its step until the error is 1% of the phases' value. Times include set-up."""
+    end, goal = load_case("sine").time.end, 1e-2
+    with Worker("product", "sine", {"time.step": end / 12_800}) as worker:
+        reference = np.array(worker.ask(steps=12_800, field=True)["phi"])
 
-    def run(worker: Worker, kind: str, steps: int) -> tuple[float, float]:
-        setup = worker.ask(kind=kind, case="sine", overrides={"time.step": end / steps})["seconds"]
-        answer = worker.ask(steps=steps, field=True)
-        error = np.sqrt(np.mean((answer["phi"] - reference) ** 2))
-        return error, setup + answer["seconds"]
+    def reach_goal(worker: Worker, kind: str, steps: int, order: int) -> tuple[float, float]:
+        errors, costs, counts = [], [], []
+        while not errors or errors[-1] > goal:
+            counts.append(steps * 2 ** len(counts))
+            setup = worker.ask(kind=kind, case="sine", overrides={"time.step": end / counts[-1]})
+            answer = worker.ask(steps=counts[-1], field=True)
+            errors.append(np.sqrt(np.mean((answer["phi"] - reference) ** 2)))
+            costs.append(setup["seconds"] + answer["seconds"])
+        measured = np.log2(errors[-2] / errors[-1])
+        assert abs(measured - order) < 0.3, f"{kind} converges at order {measured}, not {order}"
+        return cost_at_error(errors, costs, goal), cost_at_error(errors, counts, goal)
 
     with Worker("product", "sine", {}) as own, Worker("newton", "sine", {}) as peer:
-        own_times, errors, costs, counts = [], [], [], [25]
-        while True:
-            own_runs = [run(own, "product", 100) for _ in range(3)]
-            error, own_times = own_runs[0][0], own_times + [seconds for _, seconds in own_runs]
-            found = run(peer, "newton", counts[-1])
-            errors, costs = [*errors, found[0]], [*costs, found[1]]
-            if errors[-1] <= error:
-                break
-            counts.append(2 * counts[-1])
-    order = np.log2(errors[-2] / errors[-1])
-    assert 0.8 < order < 1.2, "backward Euler must converge to the same solution, at first order"
-    ratio = cost_at_error(errors, costs, error) / np.array(own_times)
-    steps = cost_at_error(errors, counts, error)
-    measure = f"time to an error of {error:.1e} on `sine`: faster than Newton"
-    measure += f" (100 steps against {steps:.0f})"
+        before = [reach_goal(own, "product", 400, 2) for _ in range(2)]
+        seconds, steps = reach_goal(peer, "newton", 180, 1)
+        own_seconds, own_steps = np.transpose(
+            before + [reach_goal(own, "product", 400, 2) for _ in range(2)]
+        )
+    ratio = seconds / own_seconds
+    measure = f"time to an error of {goal} on `sine`: faster than Newton"
+    measure += f" ({own_steps[0]:.0f} steps against {steps:.0f})"
     row(measure, spread(ratio), "30×", np.median(ratio) >= 30)
 
 

@@ -115,6 +115,8 @@ def _solve(options: Namespace) -> None:
     from .parallel import from_root, machine_share, on_root
     from .results import folder, space
 
+    # PETSc's handlers would turn a closed pipe into a crash.
+    options.petsc.insert(0, "-no_signal_handler")
     overrides = dict(map(parse_setting, options.set))
     if options.command == "resume":
         on_root(comm, lambda: folder.check_is_result(options.folder))

@@ -97,16 +97,14 @@ class DirectSolver:
     def solve(self, b: np.ndarray, guess: Callable[[], np.ndarray] | None = None) -> np.ndarray:
         split, solution = self._split, np.empty(len(b))
         with _SOLVE:
-            on_boundary = self._interior.forward(b)
+            on_boundary, shared = self._interior.forward(b), np.zeros(len(split.interface_ids))
             if self._interface:
-                shared = np.zeros(len(split.interface_ids))
                 shared[split.shared_places] = b[split.shared]
                 shared[split.boundary] += on_boundary
                 shared = summed(split.comm, shared)
                 self._interface.backward(self._interface.forward(shared), shared)
-                solution[split.shared] = shared[split.shared_places]
-                on_boundary = shared[split.boundary]
-            self._interior.backward(on_boundary, solution)
+            self._interior.backward(shared[split.boundary], solution)
+            solution[split.shared] = shared[split.shared_places]
         return solution
 
     def close(self) -> None:

@@ -22,7 +22,8 @@ typedef void gemm(char *, char *, int *, int *, int *, double *, double *, int *
 
 /* The last supernode holds the boundary, which is assembled but not eliminated. */
 typedef struct {
-  int64_t supernodes, size, widest_front;
+  int64_t supernodes, size, widest_front, unknowns;
+  int32_t *position;
   int32_t *first, *width, *height, *first_child, *next_sibling;
   int64_t *row_start;
   int32_t *rows;
@@ -214,7 +215,7 @@ int ldl_factor(const Structure *t, const double *entries, gemm *multiply, double
   return fits;
 }
 
-/* ---- Solves. `x` has one spare zero at its end, which the padding rows point at. ---- */
+/* ---- Solves. Padding rows point at x[size], which stays zero. ---- */
 
 #define TILE_TIMES(tile, v) \
   ((tile[0] * (v)[0] + tile[1] * (v)[1]) + (tile[2] * (v)[2] + tile[3] * (v)[3]))
@@ -222,12 +223,13 @@ int ldl_factor(const Structure *t, const double *entries, gemm *multiply, double
 
 /* x = inv(L D) b inside; on the boundary, b condensed onto it. */
 VECTORISED void ldl_forward(const Structure *t, const double *tiles, const double *inverse_pivots,
-                            const int32_t *source, const double *b, double *x, double *work) {
-  for (int64_t i = 0; i <= t->size; i++) x[i] = source[i] < 0 ? 0 : b[source[i]];
+                            const double *b, double *x, double *work) {
+  memset(x, 0, (t->size + 1) * sizeof *x);
+  for (int64_t i = 0; i < t->unknowns; i++) x[t->position[i]] = b[i];
   const four *tile = (const four *)tiles;
   four *w = (four *)work;
   for (int64_t s = 0; s < t->supernodes - 1; s++) {
-    int64_t k = (t->first[s + 1] - t->first[s]) / 4, r = t->height[s], m = k + padded(r) / 4;
+    int64_t k = (t->first[s + 1] - t->first[s]) / 4, m = k + padded(t->height[s]) / 4;
     four *own = (four *)(x + t->first[s]);
     const four *inverse = (const four *)(inverse_pivots + t->first[s]);
     for (int64_t c = 0; c < k; c++) {
@@ -240,13 +242,14 @@ VECTORISED void ldl_forward(const Structure *t, const double *tiles, const doubl
       }
     }
     const int32_t *rows = t->rows + t->row_start[s];
-    for (int64_t i = 0; i < r; i++) x[rows[i]] += work[4 * k + i];
+    for (int64_t i = k; i < m; i++, rows += 4)
+      x[rows[0]] += w[i][0], x[rows[1]] += w[i][1], x[rows[2]] += w[i][2], x[rows[3]] += w[i][3];
   }
 }
 
 /* Finish the solve, given the solution on the boundary. `tiles_end` is the factor's end. */
-VECTORISED void ldl_backward(const Structure *t, const double *tiles_end, const int32_t *source,
-                             double *x, double *solution, double *work) {
+VECTORISED void ldl_backward(const Structure *t, const double *tiles_end, double *x,
+                             double *solution, double *work) {
   const four *tile = (const four *)tiles_end;
   four *w = (four *)work;
   for (int64_t s = t->supernodes - 2; s >= 0; s--) {
@@ -266,6 +269,5 @@ VECTORISED void ldl_backward(const Structure *t, const double *tiles_end, const 
       own[c] = w[c] = (four){SUM(tile[0] * v), SUM(tile[1] * v), SUM(tile[2] * v), v[3]};
     }
   }
-  for (int64_t i = 0; i < t->size; i++)
-    if (source[i] >= 0) solution[source[i]] = x[i];
+  for (int64_t i = 0; i < t->unknowns; i++) solution[i] = x[t->position[i]];
 }

@@ -93,8 +93,9 @@ class Analysis:
 
         self.size = int(first[-1])
         self.boundary = slice(int(first[-2]), int(first[-2]) + boundary)
-        self.source = np.full(self.size + 1, -1, np.int32)
-        self.source[position[:interior]] = source[order]
+        # What is not interior passes through a spare place after the padding rows' zero.
+        place = np.full(source.max(initial=-1) + 1, self.size + 1, np.int32)
+        place[source[order]] = position[:interior]
         by_column = np.argsort(position[earlier], kind="stable")
         self.picks = upper[by_column]
         k, r = _padded(width), _padded(height).astype(np.int64)
@@ -103,6 +104,7 @@ class Analysis:
 
         # In the order of `Structure` in ldl.c.
         self._arrays = (
+            place,
             *(array.astype(np.int32) for array in (first, width, height)),
             np.full(len(width), -1, np.int32),
             np.full(len(width), -1, np.int32),
@@ -112,9 +114,11 @@ class Analysis:
             position[later[by_column]],
         )
         addresses = [array.ctypes.data for array in self._arrays]
-        self.structure = np.array([len(width), self.size, self.widest_front, *addresses], np.int64)
+        self.structure = np.array(
+            [len(width), self.size, self.widest_front, len(place), *addresses], np.int64
+        )
         call("ldl_rows", self.structure, above.astype(np.int32), np.full(self.size, -1, np.int32))
-        self.x, self.work = _aligned(self.size + 1), _aligned(self.widest_front)
+        self.x, self.work = _aligned(self.size + 2), _aligned(self.widest_front)
 
 
 class Factor:
@@ -141,11 +145,11 @@ class Factor:
     def forward(self, b: np.ndarray) -> np.ndarray:
         """The first half of a solve. Returns what the interior adds to the boundary's b."""
         a = self.analysis
-        call("ldl_forward", a.structure, self._tiles, self._pivots, a.source, b, a.x, a.work)
+        call("ldl_forward", a.structure, self._tiles, self._pivots, b, a.x, a.work)
         return a.x[a.boundary]
 
     def backward(self, on_boundary: np.ndarray, solution: np.ndarray) -> None:
-        """The second half: writes the interior unknowns into `solution`."""
+        """The second half: writes the interior unknowns into `solution`, and may spoil the rest."""
         a = self.analysis
         a.x[a.boundary] = on_boundary
-        call("ldl_backward", a.structure, self._tiles_end, a.source, a.x, solution, a.work)
+        call("ldl_backward", a.structure, self._tiles_end, a.x, solution, a.work)
