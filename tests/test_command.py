@@ -101,7 +101,7 @@ def test_convergence_command(case_file, tmp_path):
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_the_time_left(terminal, case_file, tmp_path):
     reader, writer = pty.openpty() if terminal else os.pipe()
-    words = command("run", case_file, "--set", "time.end=1e4", "--set", "output={}")
+    words = command("run", case_file, "--set", "time.end=1e3", "--set", "output={}")
     environment = ENVIRONMENT | {"TERM": "xterm", "COLUMNS": "100"}
     process = subprocess.Popen(words, stdout=writer, cwd=tmp_path, env=environment)
     os.close(writer)

@@ -6,10 +6,12 @@ import shutil
 import signal
 import subprocess
 import time
+import tomllib
 
 import h5py
 import numpy as np
 import pytest
+from conftest import CASE_FILE
 from helpers import (
     BOX,
     DISC,
@@ -32,7 +34,7 @@ from liuwu_fem import InputError, RunError, Simulation, load_case, plot, resume
 from liuwu_fem.results import folder
 
 # Slow enough to be caught in the act, and always writing something.
-BUSY = {"time.step": 1e-5, "time.end": 6e-3, "output.every": 3, "output.checkpoint_seconds": 0.05}
+BUSY = {"time.step": 1e-5, "time.end": 0.012, "output.every": 8, "output.checkpoint_seconds": 0.05}
 
 
 def start(*words, ranks=1, environment=None):
@@ -114,10 +116,11 @@ def test_resume_on_other_ranks_after_a_move(before, after, adaptive, tmp_path):
     assert_same_run(moved, tmp_path / "whole")
 
 
-@pytest.fixture
-def unbroken(case_file, tmp_path):
-    Simulation(load_case(case_file, BUSY)).run(tmp_path / "unbroken", quiet=True)
-    return tmp_path / "unbroken"
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    out = tmp_path_factory.mktemp("unbroken")
+    Simulation(load_case(tomllib.loads(CASE_FILE), BUSY)).run(out, quiet=True)
+    return out
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -196,7 +199,7 @@ def test_a_full_disk(ranks, row, small_disk, case_file, unbroken):
 
 def test_results_open_while_the_run_goes_on_and_a_second_run_is_refused(case_file, tmp_path):
     out = tmp_path / "out"
-    endless = {"time.step": 1e-5, "time.end": 3, "output.every": 100}
+    endless = {"time.step": 1e-5, "time.end": 10, "output.every": 100}
     process = start("run", case_file, *settings(endless), "--out", out)
     try:
         wait_for((out / "bulk.xdmf").exists, process)

@@ -3,10 +3,10 @@
 from ..machine import in_units, memory_bytes
 from .cleaning import MeshError
 
-# Peak memory of a run with the iterative solver, the leanest, as measured in `benchmarks/`.
-BYTES_PER_NODE = {2: 1500, 3: 4500}
+# Peak memory of a run with the iterative solver, the leanest, from `benchmarks/`.
+BYTES_PER_NODE = {2: 2000, 3: 4200}
 # Rank 0 makes and splits the whole mesh, however many machines share the run.
-_MESHING_SHARE = 0.35
+_MESHING_SHARE = 0.55
 
 
 def max_nodes() -> float:

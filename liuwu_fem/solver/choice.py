@@ -10,9 +10,9 @@ _MAX_3D_FACTOR_BYTES = 1.5e9
 _MEMORY_SHARE = 0.6
 
 # Seconds on one core, fitted to `benchmarks/`. Only their ratios matter.
-_SECONDS_PER_FACTOR_ENTRY = 0.5e-9
+_SECONDS_PER_FACTOR_ENTRY = 1.2e-9
 _SECONDS_PER_FLOP = 2.5e-11
-_KRYLOV_SECONDS_PER_NODE = {2: 1.5e-6, 3: 2.5e-6}
+_KRYLOV_SECONDS_PER_NODE = {2: 4e-6, 3: 6e-6}
 _MUMPS_SLOWDOWN = 5
 
 
