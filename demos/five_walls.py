@@ -25,9 +25,9 @@ WALL = {
 }
 WALLS = {
     "liu_wu": WALL,
-    "kllm": WALL | {"L": 3.0},
+    "kllm": WALL | {"L": 0.2},
     "gms": WALL,
-    "allen_cahn": WALL | {"mobility": 30.0},
+    "allen_cahn": WALL | {"mobility": 300.0},
     "neumann": {},
 }
 
@@ -61,7 +61,7 @@ for axes, (model, settings) in zip(panels, WALLS.items(), strict=True):
         )
     contact = np.trapezoid((1 + last.phi.x.array[floor]) / 2, x[floor])
     axes.set(
-        title=f"{model}: contact length {contact:.2f}",
+        title=f"{model}\ncontact length {contact:.2f}",
         xlabel="$x$",
         aspect="equal",
         ylim=(-0.045, 0.6),

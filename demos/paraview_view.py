@@ -22,12 +22,13 @@ def colour_scale(sources, time):
     ends = []
     for source, field in sources:
         source.UpdatePipeline(time)
-        ends += source.PointData[field].GetRange()
+        data = source.GetDataInformation().GetPointDataInformation()
+        ends += data.GetArrayInformation(field).GetComponentRange(0)
     low, high = min(ends), max(ends)
     centre = 0.0 if low < 0 < high else (low + high) / 2
     reach = max(high - centre, centre - low, 1e-9)
     scale = simple.GetColorTransferFunction("phi")
-    scale.AutomaticRescaleRangeMode = "Never"
+    scale.AutomaticRescaleRangeMode, scale.ColorSpace = "Never", "RGB"
     blue, white, red = [0.02, 0.19, 0.38], [0.97, 0.97, 0.97], [0.40, 0.0, 0.12]
     scale.RGBPoints = [centre - reach, *blue, centre, *white, centre + reach, *red]
     return scale
@@ -41,7 +42,7 @@ def show(folder):
     scene.UpdateAnimationUsingDataTimeSteps()
     scene.GoToLast()
     sources = [(bulk, "phi"), (wall, "psi")] if wall else [(bulk, "phi")]
-    scale = colour_scale(sources, scene.AnimationTime)
+    scale = colour_scale(sources, scene.EndTime)
 
     bounds = bulk.GetDataInformation().GetBounds()
     is_solid = bounds[5] > bounds[4]
