@@ -33,9 +33,9 @@ RUN pip install --no-cache-dir --constraint /opt/source/constraints.txt "/opt/so
     && /opt/source/docker/warm_cache.sh \
     && chmod -R a+rwX /opt/cache \
     && useradd --uid 1000 --home-dir /tmp liuwu \
-    && install -d -m 1777 /work
+    && install -d -m 1777 /data
 
 USER 1000
-WORKDIR /work
+WORKDIR /data
 ENTRYPOINT ["tini", "--"]
 CMD ["liuwu-demo"]

@@ -53,7 +53,7 @@ rm -rf mounted && install -d -m 777 mounted
 read -ra entry < <("${buildah[@]}" inspect --type image --format '{{range .OCIv1.Config.Entrypoint}}{{.}} {{end}}' liuwu-fem; echo)
 read -ra default < <("${buildah[@]}" inspect --type image --format '{{range .OCIv1.Config.Cmd}}{{.}} {{end}}' liuwu-fem; echo)
 inside() {
-    "${buildah[@]}" run ${user:+--user "$user"} --env TINI_SUBREAPER=1 --volume "$PWD/mounted:/work" \
+    "${buildah[@]}" run ${user:+--user "$user"} --env TINI_SUBREAPER=1 --volume "$PWD/mounted:/data" \
         "$container" -- "${entry[@]}" "$@"
 }
 compiled=$(inside ls /opt/cache/forms)

@@ -10,7 +10,7 @@ services:
     platform: linux/amd64
     user: ${LIUWU_USER:-1000:1000}
     volumes:
-      - ${LIUWU_FOLDER:-..}:/work
+      - ${LIUWU_FOLDER:-..}:/data
     # MPI's ranks talk through shared memory, and Docker's default is small.
     shm_size: 1gb
     # Time for the current step and the checkpoint of a large run.
