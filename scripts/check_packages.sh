@@ -30,6 +30,6 @@ run_demo from-wheel
 
 echo "== from git"
 pip uninstall --quiet --yes liuwu-fem
-pip install --quiet "liuwu-fem[dolfinx] @ git+file://$root"
+pip install --quiet "git+file://$root"
 run_demo from-git
 echo "All routes work."
