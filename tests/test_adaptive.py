@@ -32,8 +32,13 @@ def test_the_error_falls_with_the_tolerance_at_second_order():
     assert 0.55 < np.polyfit([-4, -5, -6, -7], np.log10(errors), 1)[0] < 0.85  # tolerance^(2/3)
 
 
-@pytest.mark.parametrize("damping", [0, 300], ids=["truncation", "stabilisers"])
-def test_the_estimate_is_the_true_local_error(damping):
+@pytest.mark.parametrize(
+    ("damping", "least"),
+    # Where A·τ outweighs ε, the drag damps the estimate too: a limit that docs/model.md states.
+    [(0, 0.7), (30, 0.7), (300, 0.6)],
+    ids=["truncation", "stabilisers", "drag"],
+)
+def test_the_estimate_is_the_true_local_error(damping, least):
     """Take a long step from the history of a very fine run, and compare where the two land."""
     smooth = {"bulk.initial": "0.6*x + 0.3*x*y", "time.step": 1e-5, "time.end": 0.054}
     fine = [state.phi.x.array for state in Simulation(small_case(mesh=DISC, overrides=smooth))]
@@ -44,7 +49,7 @@ def test_the_estimate_is_the_true_local_error(damping):
     old = stepper.level(replace(evolution.control.level.history, tau=tau, phi=now, changes=changes))
     new = stepper.step(old, tau, tau)
     (true,) = stepper.root_mean_squares(new.history.phi - truth)
-    assert stepper.local_error(old, new) == pytest.approx(true, rel=0.3)
+    assert least < stepper.local_error(old, new) / true < 1.3
 
 
 def test_every_accepted_step_is_within_the_tolerance():

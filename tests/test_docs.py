@@ -54,7 +54,7 @@ def test_the_python_page(tmp_path):
 
 
 def test_every_key_is_documented_with_its_default():
-    rows = dict(re.findall(r"(?m)^\| `([\w.]+)` \| ([^|]*) \|", text_of("docs/case-file.md")))
+    rows = dict(re.findall(r"(?m)^\| `([\w.]+)` \|([^|]*)\|", text_of("docs/case-file.md")))
     assert set(all_keys()) <= set(rows)
     for key in (
         "bulk.potential",
@@ -66,7 +66,7 @@ def test_every_key_is_documented_with_its_default():
     ):
         table, name = key.split(".")
         default = tables()[table].model_fields[name].default
-        assert type(default)(rows[key].strip('`"')) == default
+        assert type(default)(rows[key].strip(' `"')) == default
 
 
 def test_every_name_is_documented():

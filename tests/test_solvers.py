@@ -84,7 +84,7 @@ def test_a_bad_petsc_option_is_named():
 def test_a_misspelt_option_is_reported_and_a_tolerance_chooses_nothing(caplog):
     simulation = Simulation(small_case(overrides={"solver.petsc_options": {"ksp_rtol": 1e-3}}))
     assert solvers_of(simulation).name == "ldl" and not caplog.messages
-    Simulation(small_case(overrides={"solver.petsc_options": {"ksp_rtol": 1, "kps_type": "cg"}}))
+    Simulation(small_case(overrides={"solver.petsc_options": {"kps_type": "cg"}}))
     assert "did not use kps_type;" in caplog.text
 
 
